@@ -1,0 +1,107 @@
+#include "textflag.h"
+
+// SI walks x, DI walks w, CX counts elements, BX is the constants and DX the table of sixteenths.
+
+#define CONSTANTS512 \
+	VBROADCASTSD (BX), Z16; VBROADCASTSD 8(BX), Z17; VBROADCASTSD 16(BX), Z18; \
+	VBROADCASTSD 128(DX), Z19; VBROADCASTSD 32(BX), Z20; \
+	VBROADCASTSD 80(BX), Z21; VBROADCASTSD 88(BX), Z22; VBROADCASTSD 96(BX), Z23; \
+	VBROADCASTSD 104(BX), Z24; VBROADCASTSD 112(BX), Z25; VBROADCASTSD 120(BX), Z26; \
+	VMOVUPD (DX), Z27; VMOVUPD 64(DX), Z28
+
+// Z3 = exp of the eight values at SI. Z0 is r, Z2 is n in sixteenths, and Z1 its table entry.
+#define EXP512 \
+	VMAXPD (SI), Z16, Z0; VMINPD Z17, Z0, Z0; \
+	VMOVAPD Z19, Z1; VFMADD231PD Z18, Z0, Z1; \
+	VSUBPD Z19, Z1, Z2; VFNMADD231PD Z20, Z2, Z0; \
+	VPERMI2PD Z28, Z27, Z1; \
+	VMOVAPD Z21, Z3; VFMADD213PD Z22, Z0, Z3; VFMADD213PD Z23, Z0, Z3; VFMADD213PD Z24, Z0, Z3; \
+	VFMADD213PD Z25, Z0, Z3; VFMADD213PD Z26, Z0, Z3; VFMADD213PD Z26, Z0, Z3; \
+	VMULPD Z1, Z3, Z3; VSCALEFPD Z2, Z3, Z3
+
+// X4 = the sum of the four lanes of Y4.
+#define SUM256 \
+	VEXTRACTF128 $1, Y4, X5; VADDPD X5, X4, X4; VHADDPD X4, X4, X4
+
+TEXT ·expAVX512(SB), NOSPLIT, $0-32
+	MOVQ x+0(FP), SI
+	MOVQ n+8(FP), CX
+	MOVQ constants+16(FP), BX
+	MOVQ table+24(FP), DX
+	CONSTANTS512
+
+loop:
+	EXP512
+	VMOVUPD Z3, (SI)
+	ADDQ    $64, SI
+	SUBQ    $8, CX
+	JNZ     loop
+	VZEROUPPER
+	RET
+
+TEXT ·expDotAVX512(SB), NOSPLIT, $0-48
+	MOVQ   x+0(FP), SI
+	MOVQ   w+8(FP), DI
+	MOVQ   n+16(FP), CX
+	MOVQ   constants+24(FP), BX
+	MOVQ   table+32(FP), DX
+	CONSTANTS512
+	VXORPD Y4, Y4, Y4
+
+loop:
+	EXP512
+	VFMADD231PD   (DI), Z3, Z4
+	ADDQ          $64, SI
+	ADDQ          $64, DI
+	SUBQ          $8, CX
+	JNZ           loop
+	VEXTRACTF64X4 $1, Z4, Y5
+	VADDPD        Y5, Y4, Y4
+	SUM256
+	VZEROUPPER
+	MOVSD         X4, ret+40(FP)
+	RET
+
+// Y3 = exp of the four values at SI. Y0 is r, Y2 is n, and Y1 moves n into the exponent field.
+#define EXP256 \
+	VMOVUPD (SI), Y0; VMAXPD (BX), Y0, Y0; VMINPD 32(BX), Y0, Y0; \
+	VMOVUPD 96(BX), Y1; VFMADD231PD 64(BX), Y0, Y1; \
+	VSUBPD 96(BX), Y1, Y2; VFNMADD231PD 128(BX), Y2, Y0; \
+	VMOVUPD 160(BX), Y3; VFMADD213PD 192(BX), Y0, Y3; VFMADD213PD 224(BX), Y0, Y3; \
+	VFMADD213PD 256(BX), Y0, Y3; VFMADD213PD 288(BX), Y0, Y3; VFMADD213PD 320(BX), Y0, Y3; \
+	VFMADD213PD 352(BX), Y0, Y3; VFMADD213PD 384(BX), Y0, Y3; VFMADD213PD 416(BX), Y0, Y3; \
+	VFMADD213PD 448(BX), Y0, Y3; VFMADD213PD 480(BX), Y0, Y3; VFMADD213PD 480(BX), Y0, Y3; \
+	VPSLLQ $52, Y1, Y1; VPADDQ Y1, Y3, Y3
+
+TEXT ·expAVX2(SB), NOSPLIT, $0-24
+	MOVQ x+0(FP), SI
+	MOVQ n+8(FP), CX
+	MOVQ constants+16(FP), BX
+
+loop:
+	EXP256
+	VMOVUPD Y3, (SI)
+	ADDQ    $32, SI
+	SUBQ    $4, CX
+	JNZ     loop
+	VZEROUPPER
+	RET
+
+TEXT ·expDotAVX2(SB), NOSPLIT, $0-40
+	MOVQ   x+0(FP), SI
+	MOVQ   w+8(FP), DI
+	MOVQ   n+16(FP), CX
+	MOVQ   constants+24(FP), BX
+	VXORPD Y4, Y4, Y4
+
+loop:
+	EXP256
+	VFMADD231PD (DI), Y3, Y4
+	ADDQ        $32, SI
+	ADDQ        $32, DI
+	SUBQ        $4, CX
+	JNZ         loop
+	SUM256
+	VZEROUPPER
+	MOVSD       X4, ret+32(FP)
+	RET

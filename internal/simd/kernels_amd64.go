@@ -1,0 +1,87 @@
+package simd
+
+import (
+	"math"
+
+	"golang.org/x/sys/cpu"
+)
+
+func available() []instructionSet {
+	var sets []instructionSet
+	if cpu.X86.HasAVX512F {
+		sets = append(sets, avx512)
+	}
+	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
+		sets = append(sets, avx2)
+	}
+	return append(sets, plainGo)
+}
+
+// expWide is expConstants with each value four times over, because AVX2 cannot broadcast an operand.
+var expWide = func() (wide [4 * len(expConstants)]float64) {
+	for i := range wide {
+		wide[i] = expConstants[i/4]
+	}
+	return wide
+}()
+
+// expSixteenths holds 2^(j/16), then the constant that rounds to sixteenths. With AVX-512's table look-up the
+// polynomial needs only degree 6.
+var expSixteenths = func() (table [17]float64) {
+	for j := range 16 {
+		table[j] = math.Exp2(float64(j) / 16)
+	}
+	table[16] = 0x1.8p48
+	return table
+}()
+
+func (s instructionSet) tile(depth int, a []float64, aRow, aCol int, b, c []float64, cRow int) {
+	switch s {
+	case avx512:
+		tileAVX512(depth, &a[0], aRow, aCol, &b[0], &c[0], cRow)
+	case avx2:
+		tileAVX2(depth, &a[0], aRow, aCol, &b[0], &c[0], cRow)
+	default:
+		tileGo(depth, a, aRow, aCol, b, c, cRow)
+	}
+}
+
+func (s instructionSet) exp(x []float64) {
+	switch s {
+	case avx512:
+		expAVX512(&x[0], len(x), &expConstants[0], &expSixteenths[0])
+	case avx2:
+		expAVX2(&x[0], len(x), &expWide[0])
+	default:
+		expGo(x)
+	}
+}
+
+func (s instructionSet) expDot(x, w []float64) float64 {
+	switch s {
+	case avx512:
+		return expDotAVX512(&x[0], &w[0], len(x), &expConstants[0], &expSixteenths[0])
+	case avx2:
+		return expDotAVX2(&x[0], &w[0], len(x), &expWide[0])
+	default:
+		return expDotGo(x, w)
+	}
+}
+
+//go:noescape
+func tileAVX512(depth int, a *float64, aRow, aCol int, b, c *float64, cRow int)
+
+//go:noescape
+func tileAVX2(depth int, a *float64, aRow, aCol int, b, c *float64, cRow int)
+
+//go:noescape
+func expAVX512(x *float64, n int, constants, table *float64)
+
+//go:noescape
+func expAVX2(x *float64, n int, constants *float64)
+
+//go:noescape
+func expDotAVX512(x, w *float64, n int, constants, table *float64) float64
+
+//go:noescape
+func expDotAVX2(x, w *float64, n int, constants *float64) float64
