@@ -1,0 +1,88 @@
+// Package calib learns one engine's sensor offsets by approximate Bayesian computation (ABC), under the model
+//
+//	y = g(x − S·b) + α + noise
+//
+// where g is the nominal predictor, b the offsets of the measured inputs and α the offset of NOx.
+// A [Selector] chooses the segment, [Run] turns it into a [Posterior], and a [Predictive] turns that into intervals.
+package calib
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/noxd-project/noxd/predictor"
+)
+
+// methodKS is Algorithm 1 of Zinage, Meckl and Bilionis, arXiv 2511.18178.
+const methodKS = "abc-ks"
+
+// Options are the choices in a calibration. A zero field takes the default that its comment gives.
+type Options struct {
+	Method   string  // "abc-ks"
+	Pilot    int     // draws that set the tolerance: 1,000
+	Main     int     // draws that are tried against it, at most: 10,000
+	Keep     int     // draws in the posterior, at most: 500
+	Quantile float64 // of the pilot's distances, which becomes the tolerance: 0.05
+	NoisePPM float64 // the standard deviation of the noise: the model's held-out RMSE
+	Seed     uint64
+}
+
+// Validate names the first option that is out of range, by its key in a config file.
+func (o Options) Validate() error {
+	const mostDraws, mostKept = 10_000_000, 20_000
+	switch {
+	case o.Method != "" && o.Method != methodKS:
+		return fmt.Errorf("method is %q; use %s, or leave it out", o.Method, methodKS)
+	case o.Pilot < 0 || o.Pilot > mostDraws:
+		return fmt.Errorf("pilot is %d; use 1 to %d", o.Pilot, mostDraws)
+	case o.Main < 0 || o.Main > mostDraws:
+		return fmt.Errorf("main is %d; use 1 to %d", o.Main, mostDraws)
+	case o.Keep < 0 || o.Keep > mostKept:
+		return fmt.Errorf("keep is %d; use 1 to %d", o.Keep, mostKept)
+	case !(o.Quantile >= 0 && o.Quantile < 1):
+		return fmt.Errorf("quantile is %g; use a share between 0 and 1, such as 0.05", o.Quantile)
+	case !(o.NoisePPM >= 0) || math.IsInf(o.NoisePPM, 0):
+		return fmt.Errorf("noise_ppm is %g; use a standard deviation above 0", o.NoisePPM)
+	}
+	return nil
+}
+
+func (o Options) withDefaults(model *predictor.Model) Options {
+	o.Method = cmp.Or(o.Method, methodKS)
+	o.Pilot, o.Main, o.Keep = cmp.Or(o.Pilot, 1000), cmp.Or(o.Main, 10_000), cmp.Or(o.Keep, 500)
+	o.Quantile, o.NoisePPM = cmp.Or(o.Quantile, 0.05), cmp.Or(o.NoisePPM, model.Summary().HeldOutRMSE)
+	return o
+}
+
+// Run calibrates on a segment, on all cores. The result does not depend on their number.
+func Run(ctx context.Context, model *predictor.Model, prior Prior, segment Segment, options Options) (*Posterior, error) {
+	inputs, err := prior.inputs(model)
+	if err := errors.Join(err, options.Validate(), segment.validate(model.Layout())); err != nil {
+		return nil, err
+	}
+	options = options.withDefaults(model)
+	posterior := &Posterior{Method: options.Method, Prior: prior, NoisePPM: options.NoisePPM}
+	posterior.Draws, posterior.Tolerance, err = newRejection(model, prior, inputs, segment, options).run(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return posterior, nil
+}
+
+func (s Segment) validate(layout predictor.Layout) error {
+	if len(s.NOx) == 0 || len(s.NOx) != len(s.Windows) {
+		return errors.New("the segment needs a window for each NOx reading, and at least one")
+	}
+	for t, window := range s.Windows {
+		if len(window) != len(layout.Inputs)*layout.Ticks || slices.ContainsFunc(window, notFinite) || notFinite(s.NOx[t]) {
+			return fmt.Errorf("tick %d of the segment is of the wrong size, or has a value that is not finite", t)
+		}
+	}
+	return nil
+}
+
+func notFinite(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }

@@ -1,0 +1,57 @@
+package calib
+
+import (
+	"slices"
+)
+
+// ranker takes two-sample Kolmogorov-Smirnov distances from one observed sample to many simulated ones of the
+// same size. It needs no sort of each: the distance follows from how many simulated values fall at each rank.
+// A simulated value has noise added, and is taken never to equal an observed one.
+type ranker struct {
+	sorted  []float64
+	cells   []int32 // for each of many equal cells, the number of observed values in earlier cells
+	density float64
+}
+
+func newRanker(observed []float64) *ranker {
+	r := &ranker{sorted: slices.Sorted(slices.Values(observed)), cells: make([]int32, 16*len(observed)+1)}
+	if span := r.sorted[len(r.sorted)-1] - r.sorted[0]; span > 1e-100 {
+		r.density = float64(len(r.cells)-1) / span
+	}
+	below := 0
+	for cell := range r.cells {
+		for below < len(r.sorted) && r.cell(r.sorted[below]) < cell {
+			below++
+		}
+		r.cells[cell] = int32(below)
+	}
+	return r
+}
+
+func (r *ranker) cell(v float64) int { return int((v - r.sorted[0]) * r.density) }
+
+// rank is the number of observed values at or below v.
+func (r *ranker) rank(v float64) int {
+	if v < r.sorted[0] {
+		return 0
+	}
+	if v >= r.sorted[len(r.sorted)-1] {
+		return len(r.sorted)
+	}
+	rank := int(r.cells[r.cell(v)])
+	for r.sorted[rank] <= v {
+		rank++
+	}
+	return rank
+}
+
+// distance returns the KS distance times the sample size, given the count of simulated values at each rank.
+// While some values are still to be simulated, it returns the least that the distance can come to.
+func distance(counts []int32, pending int) int {
+	below, over, under := 0, 0, 0
+	for rank, count := range counts[:len(counts)-1] {
+		below += int(count)
+		over, under = max(over, below-rank), max(under, rank+1-below)
+	}
+	return max(over, under-pending)
+}

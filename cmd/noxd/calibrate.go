@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"text/tabwriter"
+
+	"github.com/noxd-project/noxd/internal/pipeline"
+)
+
+type calibrateCommand struct {
+	modelFlags
+	Out string `required:"" placeholder:"CAL.json" help:"Where to write the calibration."`
+	logArgs
+}
+
+func (*calibrateCommand) Example() string {
+	return "noxd calibrate --config noxd.toml --model engine.model --out calibration.json drive.log"
+}
+
+// calibrationFile is the format that calibrate writes.
+type calibrationFile struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+	*pipeline.Calibration
+}
+
+func (c *calibrateCommand) Run(ctx context.Context) error {
+	if err := checkOutput(c.Out, append([]string{c.Config, c.Model}, c.Logs...)...); err != nil {
+		return err
+	}
+	config, p, err := c.load()
+	if err != nil {
+		return err
+	}
+	job, done := c.job(config, false)
+	calibration, err := job.Calibrate(ctx, p)
+	done()
+	if err != nil {
+		return err
+	}
+	err = writeOutput(c.Out, func(w io.Writer) error {
+		return json.NewEncoder(w).Encode(calibrationFile{"noxd-calibration", 1, calibration})
+	})
+	if err != nil {
+		return err
+	}
+	fmt.Printf("Calibrated by %s on %d ticks from %.0f to %.0f s, where the RMSE goes from %.4g to %.4g ppm.\n\n",
+		calibration.Posterior.Method, calibration.Ticks, calibration.From, calibration.To, calibration.RMSEBefore, calibration.RMSEAfter)
+	return printOffsets(&calibration.Summary)
+}
+
+func printOffsets(s *pipeline.Summary) error {
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "offset of\tmedian\t95 % interval")
+	for _, e := range s.Offsets {
+		fmt.Fprintf(table, "%s\t%+.3g\t%+.3g to %+.3g\n", e.Signal, e.Median, e.Lo, e.Hi)
+	}
+	fmt.Fprintln(table, "\nThe offsets trade off against each other. They improve the prediction, and diagnose no sensor.")
+	return table.Flush()
+}

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"context"
+	"os"
+
+	"github.com/noxd-project/noxd/internal/offline"
+)
+
+type evalCommand struct {
+	modelFlags
+	Compare []string `placeholder:"SIGNAL" help:"Score this signal too, such as the ECU's own virtual sensor."`
+	JSON    bool     `help:"Print JSON instead of a table."`
+	logArgs
+}
+
+func (*evalCommand) Example() string {
+	return "noxd eval --config noxd.toml --model engine.model --compare ecu_nox later.csv"
+}
+
+func (e *evalCommand) Run(ctx context.Context) error {
+	evaluation, err := e.evaluate(ctx)
+	if err != nil {
+		return err
+	}
+	if e.JSON {
+		return writeJSON(os.Stdout, evaluation)
+	}
+	return evaluation.WriteTable(os.Stdout)
+}
+
+func (e *evalCommand) evaluate(ctx context.Context) (*offline.Evaluation, error) {
+	c, p, err := e.load()
+	if err != nil {
+		return nil, err
+	}
+	job, done := e.job(c, false)
+	defer done()
+	return job.Evaluate(ctx, p, e.Compare)
+}

@@ -1,0 +1,33 @@
+// Noxd is a virtual NOx sensor for an engine. Run "noxd --help" for its commands.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/noxd-project/noxd/internal/cli"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills
+	os.Exit(cli.Run(ctx, "noxd", description, new(commands), os.Args[1:]))
+}
+
+const description = `noxd predicts an engine's NOx from its other sensors, and calibrates itself to each engine.
+
+A LOG is a recording in any supported format, or - for standard input. Start with "noxd demo".`
+
+type commands struct {
+	cli.Common
+
+	Demo      demoCommand      `cmd:"" help:"Simulate two engines, train on one and calibrate to the other."`
+	Frames    framesCommand    `cmd:"" help:"Print a CAN log's data frames as candump -L lines."`
+	Decode    decodeCommand    `cmd:"" help:"Print the config's signals as CSV, a row per tick."`
+	Train     trainCommand     `cmd:"" help:"Fit the nominal model and print its held-out error."`
+	Calibrate calibrateCommand `cmd:"" help:"Calibrate once, on the first stabilised segment."`
+	Replay    replayCommand    `cmd:"" help:"Run the whole daemon on recordings and print its records."`
+	Eval      evalCommand      `cmd:"" help:"Print the error before and after calibration."`
+}

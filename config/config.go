@@ -1,0 +1,74 @@
+// Package config reads noxd's TOML file into the other packages' option types.
+package config
+
+import (
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/predictor"
+	"github.com/noxd-project/noxd/window"
+)
+
+// Config is a validated config file, with its defaults filled in.
+type Config struct {
+	Engine string
+
+	// Signals is all that is read from the sources: the inputs in their order, then NOx, then the rest.
+	// Gates and NOx refer to it by index.
+	Signals []ingest.Signal
+	NOx     int
+	Gates   []window.Gate // all hold in a stabilised tick
+	Running window.Gate   // fails while the engine is off
+
+	Layout      predictor.Layout
+	Training    predictor.Options
+	Prior       calib.Prior
+	Calibration calib.Options
+	Schedule    calib.Schedule
+
+	Sources []Source
+}
+
+// Source is a live source of data.
+type Source struct {
+	Kind    string `toml:"kind"`
+	Device  string `toml:"device"`
+	Baud    int    `toml:"baud"`
+	Bitrate int    `toml:"bitrate"`
+}
+
+// maxSize is far above any real config, and stops a log that is passed by mistake from being read whole.
+const maxSize = 1 << 20
+
+// Load reads a config file. An error names the file, the place in it, and the remedy.
+func Load(path string) (*Config, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(f, maxSize+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(text) > maxSize {
+		return nil, fmt.Errorf("%s: over 1 MiB, so it is not a config; check the path", path)
+	}
+	return Parse(path, text)
+}
+
+// Parse reads the text of a config file. name is used in errors.
+func Parse(name string, text []byte) (*Config, error) {
+	f, err := decode(name, text)
+	if err != nil {
+		return nil, err
+	}
+	c, err := f.resolve()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return c, nil
+}

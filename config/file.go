@@ -1,0 +1,143 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"reflect"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/pelletier/go-toml/v2"
+)
+
+// file mirrors the TOML. A pointer is a key whose absence differs from its zero.
+type file struct {
+	Engine      string                   `toml:"engine"`
+	NOx         sensorSection            `toml:"nox"`
+	Inputs      []sensorSection          `toml:"input"`
+	Signals     map[string]signalSection `toml:"signal"`
+	Window      windowSection            `toml:"window"`
+	Model       modelSection             `toml:"model"`
+	Calibration calibrationSection       `toml:"calibration"`
+	Gates       []gateSection            `toml:"gate"`
+	Running     *gateSection             `toml:"running"`
+	Sources     []Source                 `toml:"source"`
+}
+
+type sensorSection struct {
+	Signal string    `toml:"signal"`
+	Bias   []float64 `toml:"bias"`
+}
+
+type signalSection struct {
+	Address *uint8    `toml:"address"`
+	Stale   *duration `toml:"stale"`
+	Min     *float64  `toml:"min"`
+	Max     *float64  `toml:"max"`
+}
+
+type windowSection struct {
+	Seconds float64 `toml:"seconds"`
+	RateHz  float64 `toml:"rate_hz"`
+}
+
+type modelSection struct {
+	InputTransform  string `toml:"input_transform"`
+	OutputTransform string `toml:"output_transform"`
+	Centres         *int   `toml:"centres"`
+}
+
+type calibrationSection struct {
+	Method   string   `toml:"method"`
+	Warmup   duration `toml:"warmup"`
+	Segment  duration `toml:"segment"`
+	Every    duration `toml:"every"`
+	Pilot    *int     `toml:"pilot"`
+	Main     *int     `toml:"main"`
+	Keep     *int     `toml:"keep"`
+	Quantile *float64 `toml:"quantile"`
+	NoisePPM *float64 `toml:"noise_ppm"`
+	Seed     uint64   `toml:"seed"`
+}
+
+type gateSection struct {
+	Signal string   `toml:"signal"`
+	Min    *float64 `toml:"min"`
+	Max    *float64 `toml:"max"`
+}
+
+// duration is a struct so that a bare number is not taken for nanoseconds.
+type duration struct{ value time.Duration }
+
+func (d *duration) UnmarshalText(text []byte) (err error) {
+	const year = 365 * 24 * time.Hour
+	if d.value, err = time.ParseDuration(string(text)); err != nil || d.value < 0 || d.value > year {
+		return fmt.Errorf(`%s is not a duration of up to a year; write it with a unit and quotes, as "80s" or "5m"`, text)
+	}
+	return nil
+}
+
+func defaults() *file {
+	return &file{
+		Engine: "engine",
+		Window: windowSection{Seconds: 5, RateHz: 1},
+		Calibration: calibrationSection{
+			Warmup: duration{80 * time.Second}, Segment: duration{200 * time.Second}, Every: duration{300 * time.Second},
+		},
+	}
+}
+
+// goType matches the Go names in the TOML library's messages, which mean nothing to a user.
+var goType = regexp.MustCompile(`(struct field \S+ of type |config\.)`)
+
+func decode(name string, text []byte) (*file, error) {
+	f := defaults()
+	text = bytes.TrimPrefix(text, []byte("\xEF\xBB\xBF"))
+	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(f)
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		var all []error
+		for _, e := range unknown.Errors {
+			line, _ := e.Position()
+			all = append(all, fmt.Errorf("%s:%d: unknown key %q; the keys there are %s",
+				name, line, strings.Join(e.Key(), "."), strings.Join(keysBeside(e.Key()), ", ")))
+		}
+		return nil, errors.Join(all...)
+	}
+	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := bad.Position()
+		cause := goType.ReplaceAllString(strings.TrimPrefix(bad.Error(), "toml: "), "")
+		return nil, fmt.Errorf("%s:%d: %s; see docs/config.md", name, line, cause)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return f, nil
+}
+
+// keysBeside lists the valid keys of the deepest known table on a key's path.
+func keysBeside(path []string) []string {
+	table := reflect.TypeFor[file]()
+	for {
+		var (
+			keys []string
+			next reflect.Type
+		)
+		for field := range table.Fields() {
+			if keys = append(keys, field.Tag.Get("toml")); len(path) > 1 && field.Tag.Get("toml") == path[0] {
+				next = field.Type
+			}
+		}
+		if next != nil && next.Kind() == reflect.Map {
+			path = path[1:] // the signal's name
+		}
+		for next != nil && (next.Kind() == reflect.Map || next.Kind() == reflect.Slice || next.Kind() == reflect.Pointer) {
+			next = next.Elem()
+		}
+		if next == nil || next.Kind() != reflect.Struct {
+			return keys
+		}
+		table, path = next, path[1:]
+	}
+}

@@ -1,0 +1,79 @@
+package text
+
+import (
+	"math"
+	"strconv"
+	"time"
+)
+
+// Field splits off the first field of a line whose fields are separated by spaces or tabs.
+func Field(line []byte) (field, rest []byte) {
+	start := 0
+	for start < len(line) && (line[start] == ' ' || line[start] == '\t') {
+		start++
+	}
+	end := start
+	for end < len(line) && line[end] != ' ' && line[end] != '\t' {
+		end++
+	}
+	return line[start:end], line[end:]
+}
+
+// maxSeconds keeps the difference of any two times within a time.Duration. As Unix time it is the year 2112.
+const maxSeconds = 4_500_000_000
+
+// Seconds parses a decimal number of seconds, rounded to the microsecond so that 0.29999999999999993 is 0.3.
+func Seconds(field []byte) (time.Duration, bool) {
+	if t, ok := fixedPoint(field); ok {
+		return t, true
+	}
+	seconds, err := strconv.ParseFloat(string(field), 64)
+	if err != nil {
+		return 0, false
+	}
+	return FromSeconds(seconds)
+}
+
+// FromSeconds rounds seconds to the microsecond, and reports whether they are within range.
+func FromSeconds(seconds float64) (time.Duration, bool) {
+	if !(math.Abs(seconds) <= maxSeconds) {
+		return 0, false
+	}
+	return time.Duration(math.Round(seconds*1e6)) * time.Microsecond, true
+}
+
+// fixedPoint is the fast path of Seconds, for the form that loggers write: digits, a point and six digits.
+func fixedPoint(field []byte) (time.Duration, bool) {
+	point := len(field) - 7
+	if point < 1 || point > 10 || field[point] != '.' {
+		return 0, false
+	}
+	var micros int64
+	for i, c := range field {
+		if i == point {
+			continue
+		}
+		if c-'0' > 9 {
+			return 0, false
+		}
+		micros = 10*micros + int64(c-'0')
+	}
+	return time.Duration(micros) * time.Microsecond, micros <= maxSeconds*1e6
+}
+
+// Hex parses one to eight hexadecimal digits.
+func Hex(field []byte) (uint32, bool) {
+	var value uint32
+	for _, c := range field {
+		switch {
+		case c-'0' <= 9:
+			c -= '0'
+		case c|0x20-'a' <= 5:
+			c = c | 0x20 - 'a' + 10
+		default:
+			return 0, false
+		}
+		value = value<<4 | uint32(c)
+	}
+	return value, len(field) >= 1 && len(field) <= 8
+}

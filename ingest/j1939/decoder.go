@@ -1,0 +1,147 @@
+// Package j1939 decodes the engine, air-path and NOx signals of SAE J1939, so that a truck needs no DBC file.
+package j1939
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/noxd-project/noxd/ingest"
+)
+
+// PGN returns the parameter group of a 29-bit identifier, data pages included. Below PDU format 240 the
+// identifier's next byte is a destination, and no part of the group.
+func PGN(id uint32) uint32 {
+	pgn := id >> 8 & 0x3FFFF
+	if pgn>>8&0xFF < 240 {
+		pgn &^= 0xFF
+	}
+	return pgn
+}
+
+// Decoder turns frames into samples. Each signal follows one sender: the configured one, or else the first that
+// gives a valid value.
+type Decoder struct {
+	signals []ingest.Signal
+	warn    ingest.Warn
+	taps    []*tap            // by signal; nil if the signal is not built in
+	groups  map[uint32][]*tap // by PGN, with an entry for every built-in group
+	heard   map[uint32]bool
+}
+
+// sender is a node. The same address on another bus is another node.
+type sender struct {
+	bus     string
+	address uint8
+}
+
+func (s sender) String() string { return fmt.Sprintf("0x%02X on %s", s.address, s.bus) }
+
+// tap follows one signal.
+type tap struct {
+	builtin  *Builtin
+	index    int
+	sender   sender
+	chosen   bool
+	warned   bool
+	heardAt  [256]bool // addresses that sent the signal's group
+	heardAny bool
+}
+
+// NewDecoder decodes those of the signals that are built in. It tells warn when a signal has a second sender.
+func NewDecoder(signals []ingest.Signal, warn ingest.Warn) *Decoder {
+	d := &Decoder{signals: signals, warn: warn, taps: make([]*tap, len(signals)),
+		groups: map[uint32][]*tap{}, heard: map[uint32]bool{}}
+	for b := range builtins {
+		builtin := &builtins[b]
+		taps := d.groups[builtin.PGN]
+		for i, signal := range signals {
+			if signal.Name == builtin.Name {
+				d.taps[i] = &tap{builtin: builtin, index: i}
+				taps = append(taps, d.taps[i])
+			}
+		}
+		d.groups[builtin.PGN] = taps
+	}
+	return d
+}
+
+// Decode appends the frame's samples to dst.
+func (d *Decoder) Decode(dst []ingest.Sample, frame *ingest.Frame) []ingest.Sample {
+	if !frame.Extended {
+		return dst
+	}
+	return d.message(dst, PGN(frame.ID), sender{frame.Bus, uint8(frame.ID)}, frame.Data)
+}
+
+func (d *Decoder) message(dst []ingest.Sample, pgn uint32, from sender, data []byte) []ingest.Sample {
+	taps, known := d.groups[pgn]
+	if known && !d.heard[pgn] {
+		d.heard[pgn] = true
+	}
+	for _, t := range taps {
+		t.heardAt[from.address], t.heardAny = true, true
+		signal := &d.signals[t.index]
+		if signal.Address != nil && *signal.Address != from.address {
+			continue
+		}
+		sample := signal.Sample(t.index, t.builtin.value(data), t.builtin.defaults)
+		valid := !math.IsNaN(sample.Value)
+		if valid && !t.chosen {
+			t.sender, t.chosen = from, true
+		}
+		switch {
+		case t.chosen && t.sender == from:
+			dst = append(dst, sample)
+		case valid && !t.warned && !signal.BuiltinOnly:
+			t.warned = true
+			d.warn(0, fmt.Sprintf("%q comes from %v and also from %v; only the first is used; "+
+				"to choose, set address under [signal.%s]", signal.Name, t.sender, from, signal.Name))
+		}
+	}
+	return dst
+}
+
+// Absent says why the frames so far have had nothing for a signal, or returns "" if its message was among them.
+func (d *Decoder) Absent(signal int) string {
+	t, wanted := d.taps[signal], d.signals[signal]
+	switch {
+	case t == nil:
+		return fmt.Sprintf("%q is not a built-in J1939 signal; %s", wanted.Name, d.inventory())
+	case !t.heardAny:
+		return fmt.Sprintf("no %q (PGN %d) from any address; %s", wanted.Name, t.builtin.PGN, d.inventory())
+	case wanted.Address != nil && !t.heardAt[*wanted.Address]:
+		var others []string
+		for address, heard := range t.heardAt {
+			if heard {
+				others = append(others, fmt.Sprintf("0x%02X", address))
+			}
+		}
+		return fmt.Sprintf("no %q (PGN %d) from address 0x%02X, only from %s; change address under [signal.%s]",
+			wanted.Name, t.builtin.PGN, *wanted.Address, strings.Join(others, ", "), wanted.Name)
+	}
+	return ""
+}
+
+func (d *Decoder) inventory() string {
+	var names []string
+	for _, builtin := range builtins {
+		if d.heard[builtin.PGN] {
+			names = append(names, builtin.Name)
+		}
+	}
+	if len(names) == 0 {
+		return "the bus has none of the built-in J1939 messages"
+	}
+	slices.Sort(names)
+	return "the bus has messages for " + strings.Join(names, ", ")
+}
+
+// Address returns the address of the sender that a signal follows, if one has been chosen.
+func (d *Decoder) Address(signal int) (address uint8, chosen bool) {
+	if t := d.taps[signal]; t != nil {
+		return t.sender.address, t.chosen
+	}
+	return 0, false
+}

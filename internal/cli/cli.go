@@ -1,0 +1,98 @@
+// Package cli is what the project's commands share: parsing, help, exit status and progress bars.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/noxd-project/noxd/internal/simd"
+)
+
+// version is set by the linker in a package build.
+var version = "0.1.0"
+
+// Version is the release, with the commit if the build knows it.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range info.Settings {
+			if setting.Key == "vcs.revision" {
+				return fmt.Sprintf("%s+%.8s", version, setting.Value)
+			}
+		}
+	}
+	return version
+}
+
+// Common is the flags of every program.
+type Common struct {
+	Version kong.VersionFlag `help:"Print the version."`
+}
+
+// Exit is an error that only sets the exit status: the command has already said what it means.
+type Exit int
+
+func (e Exit) Error() string { return fmt.Sprintf("exit status %d", int(e)) }
+
+// Exit statuses of every command.
+const (
+	failed     = 1
+	wrongUsage = 2
+)
+
+// Example is the part of a command that its help shows as typed.
+type Example interface{ Example() string }
+
+// Run parses the arguments into commands, a kong grammar, runs the chosen one and returns the exit status.
+func Run[Grammar any](ctx context.Context, name, description string, commands *Grammar, args []string) int {
+	parser := kong.Must(commands, kong.Name(name), kong.Description(description), kong.Help(help),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.Vars{"version": fmt.Sprintf("%s %s (%s, %s/%s, %s kernels)",
+			name, Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, simd.Kernels())})
+	chosen, err := parser.Parse(args)
+	if err != nil {
+		topic := name
+		if parse, ok := errors.AsType[*kong.ParseError](err); ok && parse.Context != nil && parse.Context.Selected() != nil {
+			topic += " " + parse.Context.Selected().Name
+		}
+		fmt.Fprintf(os.Stderr, "%s: %v\nSee \"%s --help\".\n", name, err, topic)
+		return wrongUsage
+	}
+	if err = chosen.Run(); err == nil {
+		return 0
+	}
+	if status, ok := errors.AsType[Exit](err); ok {
+		return int(status)
+	}
+	if errors.Is(err, context.Canceled) {
+		err = errors.New("interrupted")
+	}
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		fmt.Fprintf(os.Stderr, "%s: %s\n", name, line)
+	}
+	return failed
+}
+
+// help adds the chosen command's example to kong's help, or else every command's.
+func help(options kong.HelpOptions, chosen *kong.Context) error {
+	if err := kong.DefaultHelpPrinter(options, chosen); err != nil {
+		return err
+	}
+	nodes := chosen.Model.Children
+	if node := chosen.Selected(); node != nil {
+		nodes = []*kong.Node{node}
+	}
+	fmt.Fprintln(chosen.Stdout, "\nExamples:")
+	for _, node := range nodes {
+		if command, ok := node.Target.Addr().Interface().(Example); ok {
+			fmt.Fprintln(chosen.Stdout, "  "+strings.ReplaceAll(command.Example(), "\n", "\n  "))
+		}
+	}
+	return nil
+}

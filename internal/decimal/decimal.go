@@ -1,0 +1,24 @@
+// Package decimal writes times and values as noxd's outputs show them.
+package decimal
+
+import (
+	"math"
+	"strconv"
+	"time"
+)
+
+// AppendSeconds writes a time in seconds, to the microsecond and with no trailing zeros.
+func AppendSeconds(dst []byte, t time.Duration) []byte {
+	return strconv.AppendFloat(dst, float64(t.Microseconds())/1e6, 'f', -1, 64)
+}
+
+// Seconds is AppendSeconds as a string.
+func Seconds(t time.Duration) string { return string(AppendSeconds(nil, t)) }
+
+// AppendValue writes a value to so many significant digits, or else unknown if it is not finite.
+func AppendValue(dst []byte, value float64, digits int, unknown string) []byte {
+	if math.IsNaN(value) || math.IsInf(value, 0) {
+		return append(dst, unknown...)
+	}
+	return strconv.AppendFloat(dst, value, 'g', digits, 64)
+}

@@ -1,0 +1,75 @@
+// Package offline does noxd's jobs on recordings: decoding, training, replay and scoring.
+package offline
+
+import (
+	"bufio"
+	"context"
+	"encoding/csv"
+	"errors"
+	"io"
+
+	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/decimal"
+	"github.com/noxd-project/noxd/internal/recording"
+	"github.com/noxd-project/noxd/window"
+)
+
+// Job is a config and the logs to apply it to.
+type Job struct {
+	Config *config.Config
+	Logs   []string
+	Reader recording.Reader
+}
+
+func (j Job) ticks(ctx context.Context, logs []string, yield func(*window.Tick) error) ([]recording.Lack, error) {
+	return j.Reader.Ticks(ctx, logs, j.Config.Signals, j.Config.Layout.Period, yield)
+}
+
+// judge returns the first lack that is fatal, and warns of the rest. Signals that noxd only looks out for are
+// never missed.
+func (j Job) judge(lacks []recording.Lack, fatal func(signal int, lack recording.Lack) bool) error {
+	var errs []error
+	for i, lack := range lacks {
+		switch {
+		case lack.Err == nil || j.Config.Signals[i].BuiltinOnly:
+		case fatal(i, lack):
+			errs = append(errs, lack.Err)
+		default:
+			j.Reader.Warn(lack.Err.Error())
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// Decode writes CSV: the time, then a column per signal of the config, a row per tick.
+func (j Job) Decode(ctx context.Context, w io.Writer) error {
+	header, columns := []string{"time"}, []int(nil)
+	for i, signal := range j.Config.Signals {
+		if !signal.BuiltinOnly {
+			header, columns = append(header, signal.Name), append(columns, i)
+		}
+	}
+	out := bufio.NewWriter(w)
+	lacks, err := j.ticks(ctx, j.Logs, func(tick *window.Tick) error {
+		if header != nil { // not before a log has opened
+			if err := csv.NewWriter(out).WriteAll([][]string{header}); err != nil {
+				return err
+			}
+			header = nil
+		}
+		row := decimal.AppendSeconds(out.AvailableBuffer(), tick.Time)
+		for _, i := range columns {
+			value := tick.Values[i]
+			if i == j.Config.NOx {
+				value = tick.Measured(i)
+			}
+			row = decimal.AppendValue(append(row, ','), value, 10, "")
+		}
+		_, err := out.Write(append(row, '\n'))
+		return err
+	})
+	if err := errors.Join(err, out.Flush()); err != nil {
+		return err
+	}
+	return j.judge(lacks, func(_ int, lack recording.Lack) bool { return lack.Absent })
+}

@@ -1,0 +1,91 @@
+package offline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/noxd-project/noxd/internal/pipeline"
+	"github.com/noxd-project/noxd/internal/recording"
+	"github.com/noxd-project/noxd/window"
+)
+
+// Observer receives what a replay produces. Either function may be nil.
+type Observer struct {
+	Record      func(*pipeline.Record, *window.Tick) error
+	Calibration func(*pipeline.Calibration) error
+	Once        bool // stop calibrating after the first success
+}
+
+// Replay runs the logs through the pipeline, and calibrates in line.
+func (j Job) Replay(ctx context.Context, p *pipeline.Pipeline, observer Observer) error {
+	var ran, predicted, done bool
+	lacks, err := j.ticks(ctx, j.Logs, func(tick *window.Tick) (err error) {
+		record := p.Step(tick)
+		ran = ran || j.Config.Running.Holds(tick) && !math.IsNaN(tick.Values[j.Config.Running.Signal])
+		predicted = predicted || record.Status == pipeline.Uncalibrated || record.Status == pipeline.Calibrated
+		if observer.Record != nil {
+			if err := observer.Record(record, tick); err != nil {
+				return err
+			}
+		}
+		if done {
+			return nil
+		}
+		calibrated, err := j.calibrateIfDue(ctx, p, observer)
+		done = calibrated && observer.Once
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	off := !ran && lacks[j.Config.Running.Signal].Err == nil
+	err = j.judge(lacks, func(signal int, lack recording.Lack) bool {
+		return !off && signal != j.Config.NOx && (signal < j.Config.NOx || lack.Absent)
+	})
+	if err == nil && !predicted && !off {
+		return j.fail(fmt.Sprintf("nothing was predicted: no %d ticks in a row have every input with the engine running; "+
+			"record for longer, or raise stale under [signal.NAME] for a slow signal", j.Config.Layout.Ticks))
+	}
+	return err
+}
+
+func (j Job) calibrateIfDue(ctx context.Context, p *pipeline.Pipeline, observer Observer) (bool, error) {
+	due := p.Due()
+	if due == nil {
+		return false, nil
+	}
+	outcome := due.Run(ctx)
+	if err := ctx.Err(); err != nil {
+		return false, err
+	}
+	p.Apply(outcome)
+	if outcome.Err != nil {
+		j.Reader.Warn(outcome.Err.Error())
+		return false, nil
+	}
+	for _, warning := range outcome.Calibration.Warnings() {
+		j.Reader.Warn(fmt.Sprintf("calibration at %.0f s: %s", outcome.Calibration.To, warning))
+	}
+	if observer.Calibration == nil {
+		return true, nil
+	}
+	return true, observer.Calibration(outcome.Calibration)
+}
+
+func (j Job) fail(cause string) error { return errors.New(strings.Join(j.Logs, ", ") + ": " + cause) }
+
+// Calibrate returns the calibration on the first stabilised segment, and reads no further.
+func (j Job) Calibrate(ctx context.Context, p *pipeline.Pipeline) (*pipeline.Calibration, error) {
+	enough := errors.New("calibrated")
+	err := j.Replay(ctx, p, Observer{Calibration: func(*pipeline.Calibration) error { return enough }})
+	switch {
+	case errors.Is(err, enough):
+		return p.Current(), nil
+	case err != nil:
+		return nil, err
+	}
+	return nil, j.fail(p.Shortfall())
+}

@@ -1,0 +1,142 @@
+// Package pipeline is the core that replay and the daemon share: a tick goes in and a record comes out.
+// It has no clock, file, socket or logger.
+package pipeline
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/predictor"
+	"github.com/noxd-project/noxd/window"
+)
+
+// keyOff is how long every signal must be silent before the engine is taken to have stopped.
+const keyOff = time.Minute
+
+// Pipeline follows one engine. It is not safe for concurrent use.
+type Pipeline struct {
+	config *config.Config
+	model  *predictor.Model
+	engine *Name
+	inputs []*Name
+
+	window     *window.Window
+	selector   *calib.Selector
+	nominal    *predictor.Ensemble
+	predictive *calib.Predictive
+	current    *Calibration // nil before the first
+
+	next    time.Duration // the time of the tick that follows the last
+	started bool          // something has been heard since the engine last stopped
+	silence time.Duration
+	record  Record
+
+	obstacle obstacle // of the last tick
+	tally    []int    // ticks so far, by obstacle
+}
+
+// New returns a pipeline with no calibration. It fails if the model is for other inputs or another window.
+func New(c *config.Config, model *predictor.Model) (*Pipeline, error) {
+	model, err := model.For(c.Layout)
+	if err != nil {
+		return nil, err
+	}
+	p := &Pipeline{
+		config: c, model: model, engine: newName(c.Engine),
+		window:   window.New(len(c.Layout.Inputs), c.Layout.Ticks, c.Layout.Period),
+		selector: calib.NewSelector(c.Schedule, c.Layout.Period),
+		nominal:  model.Ensemble([][]float64{nil}, nil),
+		obstacle: windowFilling, tally: make([]int, int(firstGate)+len(c.Gates)),
+	}
+	for _, name := range c.Layout.Inputs {
+		p.inputs = append(p.inputs, newName(name))
+	}
+	p.predictive, err = calib.NewPredictive(model, c.Prior.Uncalibrated(model, c.Calibration))
+	return p, err
+}
+
+// Step takes the next tick. The record is valid until the next Step. A tick that does not follow the last one
+// begins a new trip.
+func (p *Pipeline) Step(tick *window.Tick) *Record {
+	r := p.blankRecord(tick)
+	p.followTrip(tick)
+	inputs := p.window.Push(tick)
+	switch {
+	case !p.config.Running.Holds(tick):
+		r.Status = EngineOff
+		p.stop()
+	case len(r.Missing) > 0:
+		r.Status = NoInput
+	case inputs == nil:
+		r.Status = Filling
+	default:
+		p.predict(r, inputs)
+	}
+	p.obstacle = p.findObstacle(r, tick)
+	p.tally[p.obstacle]++
+	if p.obstacle == noObstacle {
+		p.selector.Add(tick.Time, inputs, r.Measured)
+	} else if p.started {
+		p.selector.Skip()
+	}
+	return r
+}
+
+func (p *Pipeline) blankRecord(tick *window.Tick) *Record {
+	r, unknown := &p.record, math.NaN()
+	*r = Record{
+		Time: tick.Time, Engine: p.engine, NOx: unknown, Lo: unknown, Hi: unknown, Uncalibrated: unknown,
+		Measured: tick.Measured(p.config.NOx), Check: "learning", Missing: r.Missing[:0], Held: r.Held[:0],
+	}
+	if math.IsNaN(r.Measured) {
+		r.Check = "no_sensor"
+	}
+	for i, name := range p.inputs {
+		if math.IsNaN(tick.Values[i]) {
+			r.Missing = append(r.Missing, name)
+		} else if tick.Held[i] {
+			r.Held = append(r.Held, name)
+		}
+	}
+	return r
+}
+
+// followTrip ends the trip at a jump in time or after a long silence.
+func (p *Pipeline) followTrip(tick *window.Tick) {
+	period := p.config.Layout.Period
+	if tick.Time != p.next {
+		p.stop()
+	}
+	p.next = tick.Time + period
+	if slices.ContainsFunc(tick.Values, func(v float64) bool { return !math.IsNaN(v) }) {
+		p.started, p.silence = true, 0
+	} else if p.silence += period; p.silence >= keyOff {
+		p.stop()
+	}
+}
+
+func (p *Pipeline) stop() {
+	p.started = false
+	p.window.Reset()
+	p.selector.Restart()
+}
+
+func (p *Pipeline) predict(r *Record, inputs []float64) {
+	var nominal [1]float64
+	p.nominal.Predict(nominal[:], inputs)
+	prediction := p.predictive.At(inputs)
+	r.Status, r.Uncalibrated, r.NOx = Calibrated, nominal[0], prediction.Median
+	if p.current == nil {
+		r.Status, r.NOx = Uncalibrated, r.Uncalibrated
+	}
+	r.Lo, r.Hi = min(prediction.Lo, r.NOx), max(prediction.Hi, r.NOx) // a prior need not hold 0
+}
+
+// Fresh returns a pipeline with the same config and model, and no past.
+func (p *Pipeline) Fresh() *Pipeline {
+	fresh, _ := New(p.config, p.model) // it took them before
+	return fresh
+}

@@ -1,0 +1,93 @@
+package sim
+
+import (
+	"bufio"
+	"io"
+	"math"
+	"time"
+
+	"go.einride.tech/can"
+
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/ingest/candump"
+)
+
+// Config is a config for the simulated engine's bus.
+const Config = `# For the simulated engine of "noxd demo".
+engine = "simulated"
+
+[nox]
+signal = "nox"
+bias = [-100.0, 100.0]
+
+[[input]]
+signal = "engine_speed"
+
+[[input]]
+signal = "torque_percent"
+
+[[input]]
+signal = "rail_pressure"
+
+[[input]]
+signal = "air_flow"
+bias = [-35.0, 35.0]
+
+[[input]]
+signal = "egr_flow"
+bias = [-20.0, 20.0]
+
+[[input]]
+signal = "boost_pressure"
+bias = [-6.0, 6.0]
+
+[[input]]
+signal = "intake_manifold_temp"
+bias = [-8.0, 8.0]
+`
+
+// field is a value and its place in a message. The layouts are written out apart from the decoder's, so that
+// each checks the other.
+type field struct {
+	start, bits          uint8
+	scale, offset, value float64
+}
+
+// Frames calls yield with each J1939 frame that carries a reading taken at time t.
+func (r Reading) Frames(t time.Duration, yield func(*ingest.Frame)) {
+	frame := ingest.Frame{Time: t, Bus: "sim0", Extended: true}
+	send := func(id uint32, every time.Duration, fields ...field) {
+		if t%every >= Step {
+			return
+		}
+		var data can.Data
+		data.UnpackLittleEndian(math.MaxUint64) // all "not available"
+		for _, f := range fields {
+			if !math.IsNaN(f.value) {
+				top := math.Ldexp(251, int(f.bits)-8) - 1
+				data.SetUnsignedBitsLittleEndian(f.start, f.bits, uint64(min(max(math.Round((f.value-f.offset)/f.scale), 0), top)))
+			}
+		}
+		frame.Time, frame.ID, frame.Data = frame.Time+time.Millisecond, id, data[:]
+		yield(&frame)
+	}
+	send(0x0CF00400, Step, field{16, 8, 1, -125, r.Torque}, field{24, 16, 0.125, 0, r.Speed})
+	send(0x0CF00A00, Step, field{0, 16, 0.05, 0, r.EGR}, field{16, 16, 0.05, 0, r.Air})
+	send(0x18F00E51, Step, field{0, 16, 0.05, -200, r.NOx})
+	send(0x18FEF200, Step, field{0, 16, 0.05, 0, r.Fuel})
+	send(0x18FEDF00, Step, field{40, 16, 0.2, 0, r.Exhaust})
+	send(0x18FEDB00, time.Second/2, field{16, 16, 1. / 256, 0, r.Rail})
+	send(0x18FEF600, time.Second/2, field{8, 8, 2, 0, r.Boost}, field{16, 8, 1, -40, r.Intake})
+	send(0x18FEEE00, time.Second, field{0, 8, 1, -40, r.Coolant})
+}
+
+// WriteLog runs the engine for a time, and writes its bus as a candump log whose clock starts at start.
+func (e *Engine) WriteLog(w io.Writer, start, length time.Duration) error {
+	out := bufio.NewWriter(w)
+	for t := start; t < start+length; t += Step {
+		e.Next().Frames(t, func(frame *ingest.Frame) {
+			_, _ = out.Write(candump.Append(out.AvailableBuffer(), frame)) // Flush reports a failure
+		})
+	}
+	return out.Flush()
+}

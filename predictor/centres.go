@@ -1,0 +1,66 @@
+package predictor
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/noxd-project/noxd/internal/simd"
+)
+
+// chooseCentres returns at most count inducing points for the rows of u: k-means++ seeds, which do not waste
+// points on a long idle, refined by a few rounds of Lloyd's algorithm.
+func chooseCentres(u simd.Matrix, count int, rng *rand.Rand) simd.Matrix {
+	const rounds = 4
+	if u.Rows <= count {
+		return u
+	}
+	centres := seedCentres(u, count, rng)
+	for range rounds {
+		recentre(centres, u)
+	}
+	return centres
+}
+
+func seedCentres(u simd.Matrix, count int, rng *rand.Rand) simd.Matrix {
+	centres, norms := simd.NewMatrix(count, u.Cols), halfNorms(u)
+	nearest, running := make([]float64, u.Rows), make([]float64, u.Rows)
+	floats.AddConst(math.Inf(1), nearest)
+	pick := rng.IntN(u.Rows)
+	for n := range count {
+		copy(centres.Row(n), u.Row(pick))
+		for i := range nearest {
+			nearest[i] = max(0, min(nearest[i], -norms[i]-norms[pick]-floats.Dot(u.Row(i), u.Row(pick))))
+		}
+		total := floats.CumSum(running, nearest)[u.Rows-1]
+		if total < 1e-9 { // every distinct point is a centre
+			return centres.Block(0, 0, n+1, u.Cols)
+		}
+		at := rng.Float64() * total
+		for pick = 0; pick < u.Rows-1 && running[pick] <= at; pick++ {
+		}
+	}
+	return centres
+}
+
+// recentre moves each centre to the mean of the rows nearest to it.
+func recentre(centres, u simd.Matrix) {
+	packed, norms := new(simd.Packed).Pack(centres.T()), halfNorms(centres)
+	sums, counts := simd.NewMatrix(centres.Rows, centres.Cols), make([]float64, centres.Rows)
+	closeness := simd.NewMatrix(blockSize, centres.Rows)
+	for first := 0; first < u.Rows; first += blockSize {
+		block := u.Block(first, 0, min(blockSize, u.Rows-first), u.Cols)
+		logKernel(closeness.Block(0, 0, block.Rows, centres.Rows), block, packed, norms)
+		for i := range block.Rows {
+			n := floats.MaxIdx(closeness.Row(i))
+			floats.Add(sums.Row(n), block.Row(i))
+			counts[n]++
+		}
+	}
+	for n, count := range counts {
+		if count > 0 {
+			floats.ScaleTo(centres.Row(n), 1/count, sums.Row(n))
+		}
+	}
+}

@@ -1,0 +1,171 @@
+package predictor
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/noxd-project/noxd/internal/simd"
+)
+
+// Model is a trained predictor. It is immutable, and safe for concurrent use.
+//
+// With u the window after its transforms and scales, the process's mean is
+//
+//	intercept + slopes·u + Σ weights[n] · exp(−|u − centres[n]|²/2)
+//
+// and the prediction is that mean through the inverse of the output transform, which makes it the median.
+type Model struct {
+	spec    description
+	centres simd.Matrix
+	weights []float64
+
+	id        string
+	packed    simd.Packed // the centres' transpose
+	halfNorms []float64   // −|centre|²/2
+}
+
+// description is all of a model but its two large arrays.
+type description struct {
+	Shape      Layout      `json:"layout"`
+	Facts      Summary     `json:"summary"`
+	Transforms []transform `json:"input_transforms"`
+	Output     transform   `json:"output_transform"`
+	Scales     []float64   `json:"scales"` // by feature: the inverse of its length scale
+	Slopes     []float64   `json:"slopes"`
+	Intercept  float64     `json:"intercept"`
+	Limits     Range       `json:"limits"` // of the process's mean, so that a wild input gives no wild NOx
+}
+
+// Range is a closed interval.
+type Range struct {
+	Min float64 `json:"min"`
+	Max float64 `json:"max"`
+}
+
+// Summary describes a model and the data that it was trained on.
+type Summary struct {
+	Examples        int     `json:"examples"`
+	Centres         int     `json:"centres"`
+	InputTransform  string  `json:"input_transform"`
+	OutputTransform string  `json:"output_transform"`
+	Inputs          []Range `json:"input_ranges"` // in the order of Layout.Inputs
+	NOx             Range   `json:"nox_range"`
+	NOxStdDev       float64 `json:"nox_std_dev_ppm"`
+	HeldOutRMSE     float64 `json:"held_out_rmse_ppm"`
+}
+
+// Layout is the shape of the windows that the model reads.
+func (m *Model) Layout() Layout {
+	layout := m.spec.Shape
+	layout.Inputs = slices.Clone(layout.Inputs)
+	return layout
+}
+
+// Summary describes the model.
+func (m *Model) Summary() Summary {
+	summary := m.spec.Facts
+	summary.Inputs = slices.Clone(summary.Inputs)
+	return summary
+}
+
+// ID identifies the model: it is the start of its file's checksum.
+func (m *Model) ID() string { return m.id }
+
+// prepare derives what evaluation needs from what is stored.
+func (m *Model) prepare() {
+	m.packed = simd.Packed{}
+	m.packed.Pack(m.centres.T())
+	m.halfNorms = halfNorms(m.centres)
+}
+
+func halfNorms(points simd.Matrix) []float64 {
+	norms := make([]float64, points.Rows)
+	for i := range norms {
+		norms[i] = -floats.Dot(points.Row(i), points.Row(i)) / 2
+	}
+	return norms
+}
+
+// For returns the model with its inputs in the layout's order, or an error that names what else differs.
+func (m *Model) For(layout Layout) (*Model, error) {
+	if found := m.spec.Shape.differences(layout); len(found) > 0 {
+		return nil, fmt.Errorf("%s; use the config that it was trained with, or train again", strings.Join(found, "; "))
+	}
+	if slices.Equal(layout.Inputs, m.spec.Shape.Inputs) {
+		return m, nil
+	}
+	order := make([]int, len(layout.Inputs))
+	for i, name := range layout.Inputs {
+		order[i] = slices.Index(m.spec.Shape.Inputs, name)
+	}
+	n := *m
+	n.spec.Shape.Inputs, n.spec.Facts.Inputs = reorder(m.spec.Shape.Inputs, order), reorder(m.spec.Facts.Inputs, order)
+	n.spec.Transforms, n.spec.Scales, n.spec.Slopes = reorder(m.spec.Transforms, order), reorder(m.spec.Scales, order), reorder(m.spec.Slopes, order)
+	n.centres = simd.NewMatrix(m.centres.Rows, m.centres.Cols)
+	for i := range n.centres.Rows {
+		copy(n.centres.Row(i), reorder(m.centres.Row(i), order))
+	}
+	n.prepare()
+	return &n, nil
+}
+
+// reorder permutes each run of len(order) values.
+func reorder[T any](values []T, order []int) []T {
+	out := make([]T, len(values))
+	for i := range out {
+		out[i] = values[i-i%len(order)+order[i%len(order)]]
+	}
+	return out
+}
+
+// Predict returns the nominal NOx for a window, in ppm. Ensemble and Sweep are for many offsets.
+func (m *Model) Predict(window []float64) float64 {
+	u := simd.NewMatrix(1, len(window))
+	m.spec.scale(u.Row(0), window)
+	var nox [1]float64
+	m.predictScaled(nox[:], u, new(simd.Matrix))
+	return nox[0]
+}
+
+// scale puts a window through the transforms and scales.
+func (d *description) scale(u, window []float64) {
+	for f, x := range window {
+		u[f] = d.Transforms[f%len(d.Transforms)].apply(x) * d.Scales[f]
+	}
+}
+
+// predictScaled predicts for each row of u.
+func (m *Model) predictScaled(nox []float64, u simd.Matrix, scratch *simd.Matrix) {
+	*scratch = scratch.Resized(u.Rows, m.centres.Rows)
+	logKernel(*scratch, u, &m.packed, m.halfNorms)
+	for i := range u.Rows {
+		nox[i] = m.spec.Intercept + floats.Dot(m.spec.Slopes, u.Row(i)) + simd.ExpDot(scratch.Row(i), m.weights)
+	}
+	m.toPPM(nox[:u.Rows])
+}
+
+// logKernel sets dst to −|u − c|²/2 for each row u and each packed centre c.
+func logKernel(dst, u simd.Matrix, centres *simd.Packed, centreNorms []float64) {
+	for i := range u.Rows {
+		norm, row := -floats.Dot(u.Row(i), u.Row(i))/2, dst.Row(i)
+		for n, centreNorm := range centreNorms {
+			row[n] = norm + centreNorm
+		}
+	}
+	simd.MulAdd(dst, u, centres)
+}
+
+// toPPM turns means of the process into NOx, in place.
+func (m *Model) toPPM(means []float64) {
+	for i, z := range means {
+		if !(z > m.spec.Limits.Min) {
+			means[i] = m.spec.Limits.Min
+		} else if z > m.spec.Limits.Max {
+			means[i] = m.spec.Limits.Max
+		}
+	}
+	m.spec.Output.invert(means)
+}

@@ -1,0 +1,96 @@
+package predictor
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/noxd-project/noxd/internal/simd"
+)
+
+// blockSize is how many examples are expanded at once, so that memory does not grow with the data.
+const blockSize = 256
+
+// moments is the sum over examples of φ·φᵀ, where φ is the kernel at each centre, the scaled features, 1, and
+// last the target. It is all that the weights depend on.
+func (m *Model) moments(ctx context.Context, data *Dataset, examples []int) (simd.Matrix, error) {
+	centres, features := m.centres.Rows, m.centres.Cols
+	size := centres + features + 2
+	sum, basis := simd.NewMatrix(size, size), simd.NewMatrix(blockSize, size)
+	var packed simd.Packed
+	for block := range slices.Chunk(examples, blockSize) {
+		rows := basis.Block(0, 0, len(block), size)
+		kernel, u := rows.Block(0, 0, len(block), centres), rows.Block(0, centres, len(block), features)
+		for row, i := range block {
+			m.spec.scale(u.Row(row), data.window(i))
+			rows.Row(row)[size-2], rows.Row(row)[size-1] = 1, m.spec.Output.apply(data.nox[i])
+		}
+		logKernel(kernel, u, &m.packed, m.halfNorms)
+		for row := range block {
+			simd.Exp(kernel.Row(row))
+		}
+		simd.MulAdd(sum, rows.T(), packed.Pack(rows))
+		if err := ctx.Err(); err != nil {
+			return sum, err
+		}
+	}
+	return sum, nil
+}
+
+// solve sets the weights, slopes and intercept to their posterior mean given the summed moments. This is the
+// projected-process approximation, and is the exact process when the centres are the examples.
+func (m *Model) solve(h hyperparameters, moments ...simd.Matrix) error {
+	centres, features := m.centres.Rows, m.centres.Cols
+	size := centres + features + 1
+	noise := h.variance(noiseAt) + noiseFloor
+	prior := simd.NewMatrix(centres, centres)
+	logKernel(prior, m.centres, &m.packed, m.halfNorms)
+	for n := range centres {
+		simd.Exp(prior.Row(n))
+	}
+	// Close centres make the prior nearly singular. The jitter also keeps the weights from growing large.
+	for jitter := 1e-6; jitter < 1; jitter *= 10 {
+		a, b := simd.NewMatrix(size, size), simd.NewMatrix(size, 1)
+		for i := range size {
+			for _, part := range moments {
+				floats.Add(a.Row(i), part.Row(i)[:size])
+				b.Row(i)[0] += part.At(i, size)
+			}
+			switch {
+			case i < centres:
+				floats.AddScaled(a.Row(i)[:centres], noise/h.variance(signalAt), prior.Row(i))
+				a.Row(i)[i] += jitter * noise / h.variance(signalAt)
+			case i < size-1:
+				a.Row(i)[i] += noise / h.variance(trendAt)
+			default:
+				a.Row(i)[i] += noise // the intercept's prior is as wide as the output
+			}
+		}
+		if new(simd.Solver).InvertFactor(a) {
+			solution := simd.Mul(simd.Mul(a, b).T(), a).Row(0)
+			m.weights, m.spec.Slopes, m.spec.Intercept = solution[:centres], solution[centres:size-1], solution[size-1]
+			return nil
+		}
+	}
+	return errors.New("the regression is singular; check the inputs for wild values")
+}
+
+// predictExamples sets nox[i] for each of the examples.
+func (m *Model) predictExamples(nox []float64, data *Dataset, examples []int) {
+	var (
+		u       = simd.NewMatrix(blockSize, m.centres.Cols)
+		out     [blockSize]float64
+		scratch simd.Matrix
+	)
+	for block := range slices.Chunk(examples, blockSize) {
+		for row, i := range block {
+			m.spec.scale(u.Row(row), data.window(i))
+		}
+		m.predictScaled(out[:], u.Block(0, 0, len(block), u.Cols), &scratch)
+		for row, i := range block {
+			nox[i] = out[row]
+		}
+	}
+}

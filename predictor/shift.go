@@ -1,0 +1,196 @@
+package predictor
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/noxd-project/noxd/internal/simd"
+)
+
+// shift evaluates a model under offsets on some of its inputs. It has two ways, which Sweep and Ensemble share.
+//
+// The direct way serves any transform. The other inputs' share of the distance to each centre is the same for
+// every offset, so only the moved features are multiplied again.
+//
+// The factored way serves linear transforms. There an offset b moves the scaled window u by a fixed vector d, and
+//
+//	k(u − d, c) = k(u, c) · exp(d·u) · exp(−d·c − |d|²/2)
+//
+// so that all offsets at all windows are one matrix product.
+type shift struct {
+	model    *Model
+	inputs   []int       // that take an offset
+	features []int       // of those inputs, at every tick
+	moved    simd.Packed // those features of the centres, transposed, and a row of ones
+
+	factors      bool        // the transforms allow the factored way
+	pull         []float64   // by moved feature: d per unit of offset
+	centrePulls  simd.Packed // by input and centre: −d·c per unit of offset
+	centreReach  []float64   // by input: the largest of its centrePulls
+	norms, leans []float64   // by input: |d|² per squared unit of offset, and slopes·d per unit
+}
+
+// maxExponent bounds each factor of the factored way. The product of two such factors cannot lift a kernel
+// value that Exp has clamped back into significance.
+const maxExponent = simd.ExpLimit / 3
+
+func newShift(m *Model, inputs []int) *shift {
+	s := &shift{model: m, inputs: slices.Clone(inputs), factors: true}
+	for tick := range m.spec.Shape.Ticks {
+		for _, input := range inputs {
+			f := tick*len(m.spec.Shape.Inputs) + input
+			s.features = append(s.features, f)
+			s.pull = append(s.pull, m.spec.Transforms[input].Scale*m.spec.Scales[f])
+			s.factors = s.factors && m.spec.Transforms[input].Kind == linear
+		}
+	}
+	moved, pulls := simd.NewMatrix(m.centres.Rows, len(s.features)+1), simd.NewMatrix(m.centres.Rows, len(inputs))
+	s.centreReach, s.norms, s.leans = make([]float64, len(inputs)), make([]float64, len(inputs)), make([]float64, len(inputs))
+	for n := range m.centres.Rows {
+		for i, f := range s.features {
+			moved.Row(n)[i] = m.centres.At(n, f)
+		}
+		moved.Row(n)[len(s.features)] = 1
+		s.project(pulls.Row(n), m.centres.Row(n))
+		floats.Scale(-1, pulls.Row(n))
+		widen(s.centreReach, pulls.Row(n))
+	}
+	s.moved.Pack(moved.T())
+	s.centrePulls.Pack(pulls.T())
+	s.project(s.leans, m.spec.Slopes)
+	for i, pull := range s.pull {
+		s.norms[i%len(inputs)] += pull * pull
+	}
+	return s
+}
+
+// project sets dst to d·u per unit of each input's offset.
+func (s *shift) project(dst, u []float64) {
+	clear(dst)
+	for i, f := range s.features {
+		dst[i%len(dst)] += s.pull[i] * u[f]
+	}
+}
+
+func widen(reach, values []float64) {
+	for i, v := range values {
+		reach[i] = max(reach[i], math.Abs(v))
+	}
+}
+
+// canFactor reports whether offsets of these sizes keep every factor in bounds, at windows of the given reach.
+func (s *shift) canFactor(offsets, windowReach []float64) bool {
+	atWindows, atCentres := 0.0, 0.0
+	for i, b := range offsets {
+		atWindows += math.Abs(b) * windowReach[i]
+		atCentres += math.Abs(b)*s.centreReach[i] + b*b*s.norms[i]/2
+	}
+	return s.factors && atWindows < maxExponent && atCentres < maxExponent
+}
+
+// centreFactors sets dst to exp(−d·c) for each row of offsets and each centre.
+func (s *shift) centreFactors(dst *simd.Matrix, offsets simd.Matrix) {
+	*dst = dst.Resized(offsets.Rows, s.model.centres.Rows)
+	simd.MulAdd(*dst, offsets, &s.centrePulls)
+	for i := range dst.Rows {
+		simd.Exp(dst.Row(i))
+	}
+}
+
+// ownTerms returns what an offset alone adds to the exponent and to the linear part.
+func (s *shift) ownTerms(offsets []float64) (exponent, lean float64) {
+	for i, b := range offsets {
+		exponent -= b * b * s.norms[i] / 2
+		lean -= b * s.leans[i]
+	}
+	return exponent, lean
+}
+
+// anchor is what either way needs of one window.
+type anchor struct {
+	window []float64
+	u      simd.Matrix // one row
+	kernel simd.Matrix // one row
+	linear float64
+}
+
+func (s *shift) newAnchor() anchor {
+	return anchor{u: simd.NewMatrix(1, s.model.centres.Cols), kernel: simd.NewMatrix(1, s.model.centres.Rows)}
+}
+
+// anchorFactored sets a.kernel to weight · k(u, c), and pulls to d·u per unit of offset.
+func (s *shift) anchorFactored(a *anchor, window, pulls []float64) {
+	m := s.model
+	m.spec.scale(a.u.Row(0), window)
+	s.project(pulls, a.u.Row(0))
+	s.finishAnchor(a, window)
+	simd.Exp(a.kernel.Row(0))
+	floats.Mul(a.kernel.Row(0), m.weights)
+}
+
+// anchorDirect sets a.kernel to log k(u, c) with the moved features of u at zero.
+func (s *shift) anchorDirect(a *anchor, window []float64) {
+	s.model.spec.scale(a.u.Row(0), window)
+	for _, f := range s.features {
+		a.u.Row(0)[f] = 0
+	}
+	s.finishAnchor(a, window)
+}
+
+func (s *shift) finishAnchor(a *anchor, window []float64) {
+	m := s.model
+	a.window, a.linear = window, m.spec.Intercept+floats.Dot(m.spec.Slopes, a.u.Row(0))
+	logKernel(a.kernel, a.u, &m.packed, m.halfNorms)
+}
+
+// directRows is how many offsets the direct way takes at once; their kernel rows fit the cache.
+const directRows = 16
+
+// directScratch is the working storage of the direct way.
+type directScratch struct{ u, kernel simd.Matrix }
+
+func (s *shift) newDirectScratch() directScratch {
+	return directScratch{simd.NewMatrix(directRows, len(s.features)+1), simd.NewMatrix(directRows, s.model.centres.Rows)}
+}
+
+// direct sets means[i] to the process's mean at the anchor under row i of offsets.
+func (s *shift) direct(means []float64, a *anchor, offsets simd.Matrix, scratch directScratch) {
+	m := s.model
+	for first := 0; first < offsets.Rows; first += directRows {
+		rows := min(directRows, offsets.Rows-first)
+		u, kernel := scratch.u.Block(0, 0, rows, scratch.u.Cols), scratch.kernel.Block(0, 0, rows, scratch.kernel.Cols)
+		for i := range rows {
+			means[first+i] = a.linear + s.move(u.Row(i), a.window, offsets.Row(first+i))
+			copy(kernel.Row(i), a.kernel.Row(0))
+		}
+		simd.MulAdd(kernel, u, &s.moved)
+		for i := range rows {
+			means[first+i] += simd.ExpDot(kernel.Row(i), m.weights)
+		}
+	}
+}
+
+// move sets u to the moved features followed by −|u|²/2, and returns their share of the linear part.
+func (s *shift) move(u, window, offsets []float64) (lean float64) {
+	m, norm := s.model, 0.0
+	for j, input := range s.inputs {
+		t := &m.spec.Transforms[input]
+		for i := j; i < len(s.features); i += len(s.inputs) {
+			f := s.features[i]
+			v := t.apply(window[f]-offsets[j]) * m.spec.Scales[f]
+			u[i], norm, lean = v, norm+v*v, lean+v*m.spec.Slopes[f]
+		}
+	}
+	u[len(s.features)] = -norm / 2
+	return lean
+}
+
+// gather copies rows into a matrix.
+func gather(dst *simd.Matrix, rows [][]float64, cols int) {
+	*dst = dst.Resized(len(rows), cols)
+	for i, row := range rows {
+		copy(dst.Row(i), row)
+	}
+}

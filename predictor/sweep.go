@@ -1,0 +1,112 @@
+package predictor
+
+import (
+	"sync"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/noxd-project/noxd/internal/simd"
+)
+
+// Sweep evaluates a model on fixed windows for any number of offsets, as a calibration does.
+// It is safe for concurrent use.
+type Sweep struct {
+	shift   *shift
+	windows [][]float64
+	scratch sync.Pool
+
+	anchors func() []anchor // for the direct way, made on first need
+
+	kernels simd.Packed // for the factored way, by centre and window
+	pulls   simd.Packed // by input and window
+	reach   []float64
+	linear  []float64
+}
+
+type sweepScratch struct {
+	offsets, factors, sums, scales simd.Matrix
+	direct                         directScratch
+}
+
+// Sweep prepares for offsets on the given inputs, which are indices into Layout.Inputs. It keeps the windows.
+func (m *Model) Sweep(windows [][]float64, inputs []int) *Sweep {
+	s := newShift(m, inputs)
+	w := &Sweep{shift: s, windows: windows, reach: make([]float64, len(inputs))}
+	w.anchors = sync.OnceValue(func() []anchor {
+		anchors := make([]anchor, len(windows))
+		for t, window := range windows {
+			anchors[t] = s.newAnchor()
+			s.anchorDirect(&anchors[t], window)
+		}
+		return anchors
+	})
+	if s.factors {
+		kernels, pulls := simd.NewMatrix(len(windows), m.centres.Rows), simd.NewMatrix(len(windows), len(inputs))
+		a := s.newAnchor()
+		for t, window := range windows {
+			a.kernel = kernels.Block(t, 0, 1, kernels.Cols)
+			s.anchorFactored(&a, window, pulls.Row(t))
+			widen(w.reach, pulls.Row(t))
+			w.linear = append(w.linear, a.linear)
+		}
+		w.kernels.Pack(kernels.T())
+		w.pulls.Pack(pulls.T())
+	}
+	return w
+}
+
+// Predict sets nox[i][t] to the NOx at window t under offsets[i], which has a value for each of the sweep's
+// inputs. It is quickest with some dozens of offsets at a time.
+func (w *Sweep) Predict(nox, offsets [][]float64) {
+	s := w.shift
+	scratch, ok := w.scratch.Get().(*sweepScratch)
+	if !ok {
+		scratch = new(sweepScratch)
+	}
+	defer w.scratch.Put(scratch)
+	gather(&scratch.offsets, offsets, len(s.inputs))
+	factored := s.factors
+	for _, b := range offsets {
+		factored = factored && s.canFactor(b, w.reach)
+	}
+	if factored {
+		w.factored(nox, scratch)
+	} else {
+		w.direct(nox, scratch)
+	}
+	for i := range offsets {
+		s.model.toPPM(nox[i][:len(w.windows)])
+	}
+}
+
+func (w *Sweep) factored(means [][]float64, scratch *sweepScratch) {
+	offsets := scratch.offsets
+	w.shift.centreFactors(&scratch.factors, offsets)
+	scratch.sums = scratch.sums.Resized(offsets.Rows, len(w.windows))
+	scratch.scales = scratch.scales.Resized(offsets.Rows, len(w.windows))
+	simd.MulAdd(scratch.sums, scratch.factors, &w.kernels)
+	simd.MulAdd(scratch.scales, offsets, &w.pulls)
+	for i := range offsets.Rows {
+		exponent, lean := w.shift.ownTerms(offsets.Row(i))
+		scales, sums, out := scratch.scales.Row(i), scratch.sums.Row(i), means[i]
+		floats.AddConst(exponent, scales)
+		simd.Exp(scales)
+		for t, linear := range w.linear {
+			out[t] = linear + lean + scales[t]*sums[t]
+		}
+	}
+}
+
+func (w *Sweep) direct(means [][]float64, scratch *sweepScratch) {
+	if scratch.direct.u.Rows == 0 {
+		scratch.direct = w.shift.newDirectScratch()
+	}
+	scratch.sums = scratch.sums.Resized(1, scratch.offsets.Rows)
+	anchors, column := w.anchors(), scratch.sums.Row(0)
+	for t := range anchors {
+		w.shift.direct(column, &anchors[t], scratch.offsets, scratch.direct)
+		for i, mean := range column {
+			means[i][t] = mean
+		}
+	}
+}

@@ -1,0 +1,145 @@
+package predictor
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// The kinds of transform. Inputs take the first two.
+const (
+	linear    = "linear"
+	quantile  = "quantile"
+	root      = "sqrt"
+	logarithm = "log"
+)
+
+// transform maps a signal, monotonically, onto the scale on which the process works.
+type transform struct {
+	Kind string `json:"kind"`
+
+	// Except for quantile: z = (f(x + Shift) − Mean) · Scale, where f is the kind's function.
+	Shift float64 `json:"shift,omitempty"`
+	Mean  float64 `json:"mean,omitempty"`
+	Scale float64 `json:"scale,omitempty"`
+
+	// For quantile: straight lines through (Knots, Scores), level beyond the ends.
+	Knots  []float64 `json:"knots,omitempty"`
+	Scores []float64 `json:"scores,omitempty"`
+
+	there, back polyline
+}
+
+// fitTransform learns a transform from sorted values. A constant signal maps to 0, whatever it reads later.
+func fitTransform(kind string, sorted []float64, gaussian bool) transform {
+	t := transform{Kind: kind}
+	switch {
+	case kind == quantile:
+		t.fitQuantiles(sorted, gaussian)
+	case !isConstant(sorted[0], sorted[len(sorted)-1]):
+		if kind != linear {
+			// Sensors read about 0 in overrun, and the shift keeps their noise from being magnified there.
+			t.Shift = max(0, -sorted[0]) + stat.StdDev(sorted, nil)/4
+		}
+		bent := make([]float64, len(sorted))
+		for i, v := range sorted {
+			bent[i] = t.bend(v)
+		}
+		mean, spread := stat.PopMeanStdDev(bent, nil)
+		t.Mean, t.Scale = mean, 1/spread
+	}
+	t.prepare()
+	return t
+}
+
+// isConstant allows for the rounding in a mean of equal readings.
+func isConstant(lowest, highest float64) bool { return highest-lowest <= 1e-9*math.Abs(highest)+1e-100 }
+
+// fitQuantiles maps onto a Gaussian or else a uniform distribution, each of unit variance. Tied values, such as
+// a closed valve, share the middle of their levels.
+func (t *transform) fitQuantiles(sorted []float64, gaussian bool) {
+	const levels = 200
+	level := func(i int) float64 { return 0.001 + 0.998*float64(i)/(levels-1) }
+	knot := func(i int) float64 {
+		at := level(i) * float64(len(sorted)-1)
+		below := int(at)
+		return sorted[below] + (at-float64(below))*(sorted[min(below+1, len(sorted)-1)]-sorted[below])
+	}
+	for first := 0; first < levels; {
+		last := first
+		for last+1 < levels && isConstant(knot(first), knot(last+1)) {
+			last++
+		}
+		middle := (level(first) + level(last)) / 2
+		score := (middle - 0.5) * math.Sqrt(12)
+		if gaussian {
+			score = distuv.UnitNormal.Quantile(middle)
+		}
+		t.Knots, t.Scores = append(t.Knots, knot(first)), append(t.Scores, score)
+		first = last + 1
+	}
+}
+
+func (t *transform) prepare() {
+	if t.Kind == quantile {
+		t.there, t.back = newPolyline(t.Knots, t.Scores), newPolyline(t.Scores, t.Knots)
+	}
+}
+
+func (t *transform) validate(kinds ...string) error {
+	switch {
+	case !slices.Contains(kinds, t.Kind):
+		return fmt.Errorf("unknown transform %q", t.Kind)
+	case t.Kind == quantile && (len(t.Knots) == 0 || len(t.Knots) != len(t.Scores) || !rises(t.Knots) || !rises(t.Scores)):
+		return errors.New("a quantile transform needs as many knots as scores, both rising")
+	}
+	return nil
+}
+
+func rises(values []float64) bool {
+	for i := 1; i < len(values); i++ {
+		if !(values[i] > values[i-1]) {
+			return false
+		}
+	}
+	return true
+}
+
+func (t *transform) bend(x float64) float64 {
+	switch t.Kind {
+	case root:
+		return math.Sqrt(max(x+t.Shift, 0))
+	case logarithm:
+		return math.Log(max(x+t.Shift, 1e-300))
+	}
+	return x
+}
+
+func (t *transform) apply(x float64) float64 {
+	if t.Kind == quantile {
+		return t.there.at(x)
+	}
+	return (t.bend(x) - t.Mean) * t.Scale
+}
+
+// invert replaces each score by the value that it stands for.
+func (t *transform) invert(scores []float64) {
+	for i, z := range scores {
+		if t.Kind == quantile {
+			scores[i] = t.back.at(z)
+			continue
+		}
+		x := z/t.Scale + t.Mean
+		switch t.Kind {
+		case root:
+			x = max(x, 0) * x
+		case logarithm:
+			x = math.Exp(x)
+		}
+		scores[i] = x - t.Shift
+	}
+}
