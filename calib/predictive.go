@@ -23,6 +23,9 @@ type Predictive struct {
 
 // NewPredictive keeps the posterior, which must not change afterwards.
 func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, error) {
+	if posterior == nil {
+		return nil, errors.New("there is no posterior")
+	}
 	inputs, err := posterior.Prior.inputs(model)
 	if err != nil {
 		return nil, err

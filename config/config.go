@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/ingest"
@@ -29,15 +30,10 @@ type Config struct {
 	Calibration calib.Options
 	Schedule    calib.Schedule
 
-	Sources []Source
-}
-
-// Source is a live source of data.
-type Source struct {
-	Kind    string `toml:"kind"`
-	Device  string `toml:"device"`
-	Baud    int    `toml:"baud"`
-	Bitrate int    `toml:"bitrate"`
+	Sources   []Source
+	Output    Output
+	Listen    string        // the HTTP listener's address; empty for none
+	SaveEvery time.Duration // the least time between two routine writes of the state
 }
 
 // maxSize is far above any real config, and stops a log that is passed by mistake from being read whole.

@@ -24,6 +24,9 @@ type file struct {
 	Gates       []gateSection            `toml:"gate"`
 	Running     *gateSection             `toml:"running"`
 	Sources     []Source                 `toml:"source"`
+	Output      Output                   `toml:"output"`
+	HTTP        *httpSection             `toml:"http"`
+	State       stateSection             `toml:"state"`
 }
 
 type sensorSection struct {
@@ -32,6 +35,7 @@ type sensorSection struct {
 }
 
 type signalSection struct {
+	Source  string    `toml:"source"`
 	Address *uint8    `toml:"address"`
 	Stale   *duration `toml:"stale"`
 	Min     *float64  `toml:"min"`
@@ -68,6 +72,14 @@ type gateSection struct {
 	Max    *float64 `toml:"max"`
 }
 
+type httpSection struct {
+	Listen string `toml:"listen"`
+}
+
+type stateSection struct {
+	SaveEvery duration `toml:"save_every"`
+}
+
 // duration is a struct so that a bare number is not taken for nanoseconds.
 type duration struct{ value time.Duration }
 
@@ -82,6 +94,8 @@ func (d *duration) UnmarshalText(text []byte) (err error) {
 func defaults() *file {
 	return &file{
 		Engine: "engine",
+		Output: Output{Stdout: true, FileMB: 16, Files: 8},
+		State:  stateSection{SaveEvery: duration{10 * time.Minute}},
 		Window: windowSection{Seconds: 5, RateHz: 1},
 		Calibration: calibrationSection{
 			Warmup: duration{80 * time.Second}, Segment: duration{200 * time.Second}, Every: duration{300 * time.Second},

@@ -15,7 +15,7 @@ func (f *file) resolve() (*Config, error) {
 	c := &Config{Engine: f.Engine}
 	for _, step := range []func(*Config) error{
 		f.resolveSensors, f.resolveGates, f.resolveSignals, f.resolveWindow, f.resolveModel, f.resolveCalibration,
-		f.resolveSources,
+		f.resolveSources, f.resolveDaemon,
 	} {
 		if err := step(c); err != nil {
 			return nil, err
@@ -75,17 +75,6 @@ func (f *file) resolveCalibration(c *Config) error {
 		err = errors.New(`every is 0; use a time such as "300s"`)
 	}
 	return within("[calibration]", cmp.Or(err, c.Calibration.Validate()))
-}
-
-func (f *file) resolveSources(c *Config) error {
-	for i, source := range f.Sources {
-		if source.Kind != "slcan" || source.Device == "" {
-			return fmt.Errorf(`[[source]] %d: it needs kind = "slcan" and a device`, i+1)
-		}
-		source.Baud, source.Bitrate = cmp.Or(source.Baud, 115200), cmp.Or(source.Bitrate, 250_000)
-		c.Sources = append(c.Sources, source)
-	}
-	return nil
 }
 
 func within(place string, err error) error {

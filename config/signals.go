@@ -151,7 +151,7 @@ func (c *Config) describe(name string, section signalSection) error {
 	}
 	for i := range c.Signals {
 		if s := &c.Signals[i]; s.Name == name {
-			s.Address, s.Min, s.Max = section.Address, section.Min, section.Max
+			s.Source, s.Address, s.Min, s.Max = section.Source, section.Address, section.Min, section.Max
 			if section.Stale != nil {
 				s.Stale = section.Stale.value
 			}

@@ -20,6 +20,12 @@ type Frame struct {
 	Data     []byte
 }
 
+// Filter passes the frames whose identifier agrees with ID in the bits of Mask.
+type Filter struct {
+	ID, Mask uint32
+	Extended bool
+}
+
 // FrameReader streams the frames of a recording.
 type FrameReader interface {
 	// Read fills frame, reusing its Data, and returns io.EOF after the last one.
@@ -48,6 +54,7 @@ type Warn func(line int, problem string)
 // Signal asks a source for one signal.
 type Signal struct {
 	Name     string
+	Source   string        // the name of the live source; empty takes the first that gives a valid value
 	Address  *uint8        // the J1939 sender; nil takes the first that sends a valid value
 	Stale    time.Duration // 0 leaves the staleness limit to the source
 	Min, Max *float64      // plausibility limits; nil leaves each to the source

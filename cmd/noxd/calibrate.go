@@ -32,11 +32,11 @@ func (c *calibrateCommand) Run(ctx context.Context) error {
 	if err := checkOutput(c.Out, append([]string{c.Config, c.Model}, c.Logs...)...); err != nil {
 		return err
 	}
-	config, p, err := c.load()
+	p, err := c.load()
 	if err != nil {
 		return err
 	}
-	job, done := c.job(config, false)
+	job, done := c.job(p.Config(), false)
 	calibration, err := job.Calibrate(ctx, p)
 	done()
 	if err != nil {

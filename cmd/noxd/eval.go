@@ -30,11 +30,11 @@ func (e *evalCommand) Run(ctx context.Context) error {
 }
 
 func (e *evalCommand) evaluate(ctx context.Context) (*offline.Evaluation, error) {
-	c, p, err := e.load()
+	p, err := e.load()
 	if err != nil {
 		return nil, err
 	}
-	job, done := e.job(c, false)
+	job, done := e.job(p.Config(), false)
 	defer done()
 	return job.Evaluate(ctx, p, e.Compare)
 }

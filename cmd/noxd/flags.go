@@ -8,7 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/google/renameio/v2"
+	"github.com/google/renameio/v2/maybe"
 
 	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/internal/cli"
@@ -28,25 +28,25 @@ type modelFlags struct {
 	Model string `required:"" placeholder:"FILE" help:"The model, from \"noxd train\"."`
 }
 
-func (f modelFlags) load() (*config.Config, *pipeline.Pipeline, error) {
+func (f modelFlags) load() (*pipeline.Pipeline, error) {
 	c, err := config.Load(f.Config)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	file, err := os.Open(f.Model)
 	if err != nil {
-		return nil, nil, fmt.Errorf(`%w; "noxd train" makes a model`, err)
+		return nil, fmt.Errorf(`%w; "noxd train" makes a model`, err)
 	}
 	defer file.Close()
 	model, err := predictor.Load(file)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %w", f.Model, err)
+		return nil, fmt.Errorf("%s: %w", f.Model, err)
 	}
 	p, err := pipeline.New(c, model)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s does not fit %s: %w", f.Model, f.Config, err)
+		return nil, fmt.Errorf("%s does not fit %s: %w", f.Model, f.Config, err)
 	}
-	return c, p, nil
+	return p, nil
 }
 
 type logArgs struct {
@@ -111,7 +111,7 @@ func writeOutput(path string, write func(io.Writer) error) error {
 	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
 		return os.WriteFile(path, content.Bytes(), 0o644)
 	}
-	return renameio.WriteFile(path, content.Bytes(), 0o644)
+	return maybe.WriteFile(path, content.Bytes(), 0o644)
 }
 
 func writeJSON[T any](w io.Writer, value T) error {

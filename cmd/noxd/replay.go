@@ -8,32 +8,64 @@ import (
 
 	"github.com/noxd-project/noxd/internal/offline"
 	"github.com/noxd-project/noxd/internal/pipeline"
+	"github.com/noxd-project/noxd/internal/state"
 	"github.com/noxd-project/noxd/window"
 )
 
-type replayCommand struct {
+// replayFlags are the inputs of every command that runs the whole daemon on recordings.
+type replayFlags struct {
 	modelFlags
+	State string `placeholder:"DIR" help:"Start from the state in this folder, and leave the new state there."`
 	logArgs
 }
+
+// replay runs the logs through p. The state is saved only if all of them could be read.
+func (r *replayFlags) replay(ctx context.Context, p *pipeline.Pipeline, streams bool, observer offline.Observer) error {
+	job, done := r.job(p.Config(), streams)
+	defer done()
+	if r.State == "" {
+		return job.Replay(ctx, p, observer)
+	}
+	store := state.New(r.State)
+	if err := store.Lock(); err != nil {
+		return err
+	}
+	defer store.Close()
+	history, problems := store.Load(p)
+	for _, problem := range problems {
+		job.Reader.Warn(problem.Error())
+	}
+	next := observer.Calibration
+	observer.Calibration = func(s *pipeline.Summary) error {
+		if history = state.Remember(history, *s); next != nil {
+			return next(s)
+		}
+		return nil
+	}
+	if err := job.Replay(ctx, p, observer); err != nil {
+		return err
+	}
+	return store.Save(state.Stored{State: p.State(), History: history})
+}
+
+type replayCommand struct{ replayFlags }
 
 func (*replayCommand) Example() string {
 	return "noxd replay --config noxd.toml --model engine.model drive.log > records.jsonl"
 }
 
 func (r *replayCommand) Run(ctx context.Context) error {
-	c, p, err := r.load()
+	p, err := r.load()
 	if err != nil {
 		return err
 	}
-	job, done := r.job(c, true)
-	defer done()
 	out := bufio.NewWriter(os.Stdout)
-	err = job.Replay(ctx, p, offline.Observer{Record: func(record *pipeline.Record, _ *window.Tick) error {
+	err = r.replay(ctx, p, true, offline.Observer{Record: func(record *pipeline.Record, _ *window.Tick) error {
 		_, err := out.Write(record.AppendJSON(out.AvailableBuffer()))
 		return err
 	}})
-	if err == nil && p.Current() == nil {
-		job.Reader.Warn("nothing was calibrated: " + p.Shortfall())
+	if err = errors.Join(err, out.Flush()); err == nil && p.Current() == nil {
+		warn("nothing was calibrated: " + p.Shortfall())
 	}
-	return errors.Join(err, out.Flush())
+	return err
 }

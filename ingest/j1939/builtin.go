@@ -69,6 +69,7 @@ var builtins = []Builtin{
 	define("exhaust_flow", "kg/h", 65247, 3236, 40, 16, 0.2, 0, fast, 0, 12850),
 	define("dew_point_intake", "", 65247, 3237, 56, 2, 1, 0, fast, 0, 1).as(twoState),
 	define("dew_point_outlet", "", 65247, 3238, 58, 2, 1, 0, fast, 0, 1).as(twoState),
+	define("reference_torque", "Nm", 65251, 544, 152, 16, 1, 0, requested, 1, 64255),
 	define("fuel_rate", "l/h", 65266, 183, 0, 16, 0.05, 0, fast, 0, 3200),
 	define("fuel_rate_fine", "l/h", 64737, 1600, 0, 32, 0.001, 0, fast, 0, 10000),
 	define("egr_flow", "kg/h", 61450, 2659, 0, 16, 0.05, 0, fast, 0, 3212),

@@ -28,6 +28,8 @@ type Decoder struct {
 	taps    []*tap            // by signal; nil if the signal is not built in
 	groups  map[uint32][]*tap // by PGN, with an entry for every built-in group
 	heard   map[uint32]bool
+
+	transport transport
 }
 
 // sender is a node. The same address on another bus is another node.
@@ -72,7 +74,43 @@ func (d *Decoder) Decode(dst []ingest.Sample, frame *ingest.Frame) []ingest.Samp
 	if !frame.Extended {
 		return dst
 	}
-	return d.message(dst, PGN(frame.ID), sender{frame.Bus, uint8(frame.ID)}, frame.Data)
+	pgn, data := PGN(frame.ID), frame.Data
+	r := route{sender{frame.Bus, uint8(frame.ID)}, uint8(frame.ID >> 8)}
+	switch {
+	case pgn == pgnControl && len(data) == 8:
+		d.transport.control(r, frame.Time, data, d.knows)
+		return dst
+	case pgn == pgnData && len(data) == 8:
+		if pgn, data = d.transport.packet(r, frame.Time, data); data == nil {
+			return dst
+		}
+	}
+	return d.message(dst, pgn, r.from, data)
+}
+
+func (d *Decoder) knows(pgn uint32) bool {
+	_, known := d.groups[pgn]
+	return known
+}
+
+// Filters returns filters that pass every frame which the decoder can use for its signals.
+func (d *Decoder) Filters() []ingest.Filter {
+	pgns := []uint32{pgnControl, pgnData}
+	for _, t := range d.taps {
+		if t != nil && !slices.Contains(pgns, t.builtin.PGN) {
+			pgns = append(pgns, t.builtin.PGN)
+		}
+	}
+	filters := make([]ingest.Filter, len(pgns))
+	for i, pgn := range pgns {
+		filters[i] = Filter(pgn)
+	}
+	return filters
+}
+
+// Filter passes a parameter group from any sender, to any destination and at any priority.
+func Filter(pgn uint32) ingest.Filter {
+	return ingest.Filter{ID: pgn << 8, Mask: (PGN(pgn<<8|0xFF00)&0xFF | 0x3FF00) << 8, Extended: true}
 }
 
 func (d *Decoder) message(dst []ingest.Sample, pgn uint32, from sender, data []byte) []ingest.Sample {

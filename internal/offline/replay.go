@@ -15,8 +15,8 @@ import (
 // Observer receives what a replay produces. Either function may be nil.
 type Observer struct {
 	Record      func(*pipeline.Record, *window.Tick) error
-	Calibration func(*pipeline.Calibration) error
-	Once        bool // stop calibrating after the first success
+	Calibration func(*pipeline.Summary) error // rejected ones too
+	Once        bool                          // stop calibrating after the first success
 }
 
 // Replay runs the logs through the pipeline, and calibrates in line.
@@ -62,17 +62,18 @@ func (j Job) calibrateIfDue(ctx context.Context, p *pipeline.Pipeline, observer 
 		return false, err
 	}
 	p.Apply(outcome)
-	if outcome.Err != nil {
-		j.Reader.Warn(outcome.Err.Error())
-		return false, nil
-	}
-	for _, warning := range outcome.Calibration.Warnings() {
-		j.Reader.Warn(fmt.Sprintf("calibration at %.0f s: %s", outcome.Calibration.To, warning))
+	summary := &outcome.Summary
+	if summary.Rejected != "" {
+		j.Reader.Warn(fmt.Sprintf("calibration at %.0f s rejected: %s", summary.To, summary.Rejected))
+	} else {
+		for _, warning := range summary.Warnings() {
+			j.Reader.Warn(fmt.Sprintf("calibration at %.0f s: %s", summary.To, warning))
+		}
 	}
 	if observer.Calibration == nil {
-		return true, nil
+		return outcome.Calibration != nil, nil
 	}
-	return true, observer.Calibration(outcome.Calibration)
+	return outcome.Calibration != nil, observer.Calibration(summary)
 }
 
 func (j Job) fail(cause string) error { return errors.New(strings.Join(j.Logs, ", ") + ": " + cause) }
@@ -80,7 +81,12 @@ func (j Job) fail(cause string) error { return errors.New(strings.Join(j.Logs, "
 // Calibrate returns the calibration on the first stabilised segment, and reads no further.
 func (j Job) Calibrate(ctx context.Context, p *pipeline.Pipeline) (*pipeline.Calibration, error) {
 	enough := errors.New("calibrated")
-	err := j.Replay(ctx, p, Observer{Calibration: func(*pipeline.Calibration) error { return enough }})
+	err := j.Replay(ctx, p, Observer{Calibration: func(*pipeline.Summary) error {
+		if p.Current() == nil {
+			return nil
+		}
+		return enough
+	}})
 	switch {
 	case errors.Is(err, enough):
 		return p.Current(), nil

@@ -8,7 +8,6 @@ import (
 
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/config"
-	"github.com/noxd-project/noxd/internal/decimal"
 	"github.com/noxd-project/noxd/predictor"
 )
 
@@ -23,6 +22,8 @@ type Summary struct {
 	MeanError  float64 `json:"mean_error_ppm"`
 	RMSEBefore float64 `json:"rmse_before_ppm"`
 	RMSEAfter  float64 `json:"rmse_after_ppm"`
+
+	Rejected string `json:"rejected,omitempty"` // why it was not put in force
 }
 
 // Calibration is a posterior with where it came from.
@@ -46,48 +47,54 @@ func (s *Summary) Warnings() []string {
 
 // Job is a calibration that is due. It shares nothing that changes, so it can run on any goroutine.
 type Job struct {
-	config  *config.Config
-	model   *predictor.Model
-	segment calib.Segment
+	config      *config.Config
+	model       *predictor.Model
+	segment     calib.Segment
+	clockOffset time.Duration
 }
 
 // Outcome is the result of a Job.
 type Outcome struct {
-	Calibration *Calibration
-	Err         error // why there is none
+	Summary     Summary
+	Calibration *Calibration // nil if it was rejected
 
 	predictive *calib.Predictive
 }
 
-// Due returns the calibration that is due after the last Step, or nil.
+// IsDue reports whether a calibration is due after the last Step.
+func (p *Pipeline) IsDue() bool { return p.selector.Due() }
+
+// Due hands out the calibration that is due, or returns nil.
 func (p *Pipeline) Due() *Job {
-	if !p.selector.Due() {
+	if !p.IsDue() {
 		return nil
 	}
-	return &Job{p.config, p.model, p.selector.Take()}
+	return &Job{p.config, p.model, p.selector.Take(), p.clockOffset}
 }
 
 // Run calibrates.
 func (j *Job) Run(ctx context.Context) Outcome {
 	from, to := j.segment.Times[0], j.segment.Times[len(j.segment.Times)-1]+j.config.Layout.Period
-	outcome, err := j.run(ctx, from, to)
-	if err != nil {
-		outcome.Err = fmt.Errorf("no calibration from %s to %s s: %w", decimal.Seconds(from), decimal.Seconds(to), err)
+	outcome := Outcome{Summary: Summary{
+		From: (from + j.clockOffset).Seconds(), To: (to + j.clockOffset).Seconds(), Ticks: len(j.segment.NOx),
+	}}
+	if err := j.run(ctx, &outcome); err != nil {
+		outcome.Summary.Rejected = err.Error()
 	}
 	return outcome
 }
 
-func (j *Job) run(ctx context.Context, from, to time.Duration) (Outcome, error) {
+func (j *Job) run(ctx context.Context, outcome *Outcome) error {
 	posterior, err := calib.Run(ctx, j.model, j.config.Prior, j.segment, j.config.Calibration)
 	if err != nil {
-		return Outcome{}, err
+		return err
 	}
 	predictive, err := calib.NewPredictive(j.model, posterior)
 	if err != nil {
-		return Outcome{}, err
+		return err
 	}
-	c := &Calibration{Model: j.model.ID(), Posterior: posterior,
-		Summary: Summary{From: from.Seconds(), To: to.Seconds(), Ticks: len(j.segment.NOx), Offsets: posterior.Estimates()}}
+	c := &outcome.Summary
+	c.Offsets = posterior.Estimates()
 	nominal, n := [][]float64{make([]float64, c.Ticks)}, float64(c.Ticks)
 	j.model.Sweep(j.segment.Windows, nil).Predict(nominal, [][]float64{nil})
 	for t, measured := range j.segment.NOx {
@@ -97,7 +104,8 @@ func (j *Job) run(ctx context.Context, from, to time.Duration) (Outcome, error) 
 		c.RMSEAfter += after * after / n
 	}
 	c.RMSEBefore, c.RMSEAfter = math.Sqrt(c.RMSEBefore), math.Sqrt(c.RMSEAfter)
-	return Outcome{Calibration: c, predictive: predictive}, nil
+	outcome.Calibration, outcome.predictive = &Calibration{Model: j.model.ID(), Summary: *c, Posterior: posterior}, predictive
+	return nil
 }
 
 // Apply puts an outcome's calibration in force, if it has one.

@@ -34,6 +34,8 @@ type Pipeline struct {
 	silence time.Duration
 	record  Record
 
+	clockOffset time.Duration
+
 	obstacle obstacle // of the last tick
 	tally    []int    // ticks so far, by obstacle
 }
@@ -88,7 +90,7 @@ func (p *Pipeline) Step(tick *window.Tick) *Record {
 func (p *Pipeline) blankRecord(tick *window.Tick) *Record {
 	r, unknown := &p.record, math.NaN()
 	*r = Record{
-		Time: tick.Time, Engine: p.engine, NOx: unknown, Lo: unknown, Hi: unknown, Uncalibrated: unknown,
+		Time: tick.Time + p.clockOffset, Engine: p.engine, NOx: unknown, Lo: unknown, Hi: unknown, Uncalibrated: unknown,
 		Measured: tick.Measured(p.config.NOx), Check: "learning", Missing: r.Missing[:0], Held: r.Held[:0],
 	}
 	if math.IsNaN(r.Measured) {
@@ -140,3 +142,13 @@ func (p *Pipeline) Fresh() *Pipeline {
 	fresh, _ := New(p.config, p.model) // it took them before
 	return fresh
 }
+
+// SetClockOffset sets what is added to a tick's time wherever one is reported. The daemon's ticks are on a steady
+// clock, and this follows the wall clock's steps.
+func (p *Pipeline) SetClockOffset(offset time.Duration) { p.clockOffset = offset }
+
+// Config returns the pipeline's config.
+func (p *Pipeline) Config() *config.Config { return p.config }
+
+// Model returns the pipeline's model.
+func (p *Pipeline) Model() *predictor.Model { return p.model }

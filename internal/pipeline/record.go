@@ -19,6 +19,9 @@ const (
 	Calibrated   Status = "calibrated"
 )
 
+// Statuses lists them all.
+var Statuses = []Status{Filling, NoInput, EngineOff, Uncalibrated, Calibrated}
+
 // Record is the result of one tick. A value that is not known is NaN.
 type Record struct {
 	Time                   time.Duration

@@ -77,3 +77,11 @@ func Hex(field []byte) (uint32, bool) {
 	}
 	return value, len(field) >= 1 && len(field) <= 8
 }
+
+// DataLength returns the number of bytes that a length code of 0 to 15 stands for.
+func DataLength(code uint8, fd bool) int {
+	if code <= 8 || !fd {
+		return int(min(code, 8))
+	}
+	return [...]int{12, 16, 20, 24, 32, 48, 64}[min(code, 15)-9]
+}

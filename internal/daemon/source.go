@@ -1,0 +1,149 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/monitor"
+)
+
+// backOff is a wait that doubles with each failure, up to a cap.
+type backOff struct{ next time.Duration }
+
+const (
+	firstWait   = 50 * time.Millisecond
+	longestWait = 3 * time.Second
+)
+
+// wait reports false if ctx has ended.
+func (b *backOff) wait(ctx context.Context) bool {
+	b.next = min(max(2*b.next, firstWait), longestWait)
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(b.next):
+		return true
+	}
+}
+
+// source keeps one device open and passes its samples to the intake.
+type source struct {
+	config.Source
+	intake   *intake
+	timeline timeline
+	stdin    *stdin
+	log      *zap.Logger
+
+	frames, badLines, errorFrames, dropped, connections atomic.Uint64
+
+	failure atomic.Pointer[string] // nil while the device is open
+}
+
+// run reopens the device after each failure, until ctx or standard input ends.
+func (s *source) run(ctx context.Context) {
+	var (
+		pause backOff
+		open  = s.opener()
+	)
+	for {
+		before := s.frames.Load()
+		err := s.connect(ctx, open)
+		if ctx.Err() != nil {
+			return
+		}
+		if s.Kind == "stdin" && errors.Is(err, io.EOF) {
+			s.failure.Store(new("it has ended"))
+			return
+		}
+		cause := err.Error()
+		if was := s.failure.Swap(&cause); was == nil || *was != cause {
+			s.log.Error("the source is down, and will be tried again", zap.String("cause", cause))
+		}
+		if s.frames.Load() > before {
+			pause = backOff{}
+		}
+		if !pause.wait(ctx) {
+			return
+		}
+	}
+}
+
+func (s *source) connect(ctx context.Context, open opener) error {
+	device, err := open(ctx)
+	if err != nil {
+		return err
+	}
+	defer device.Close() //nolint:errcheck // the failure of Read is the one that matters
+	s.failure.Store(nil)
+	s.connections.Add(1)
+	s.log.Info("the source is open")
+	var row ingest.Row
+	for {
+		if err := device.Read(&row); err != nil {
+			return err
+		}
+		s.frames.Add(1)
+		if len(row.Samples) > 0 {
+			s.intake.add(s.Name, s.timeline.place(row.Time), row.Samples)
+		}
+	}
+}
+
+func (s *source) status() monitor.Source {
+	status := monitor.Source{
+		Name: s.Name, Kind: s.Kind, Connected: true, Frames: s.frames.Load(), BadLines: s.badLines.Load(),
+		ErrorFrames: s.errorFrames.Load(), Dropped: s.dropped.Load(), Connections: s.connections.Load(),
+	}
+	if failure := s.failure.Load(); failure != nil {
+		status.Connected, status.Error = false, *failure
+	}
+	return status
+}
+
+// sourceSet is the sources of one config, with the intake that they share.
+type sourceSet struct {
+	intake  *intake
+	sources []*source
+	stop    context.CancelFunc
+	done    chan struct{} // closed when every source has ended
+}
+
+// startSources opens a config's sources once the set before, if any, has let go of its devices.
+func (d *Daemon) startSources(ctx context.Context, c *config.Config, before *sourceSet) *sourceSet {
+	ctx, stop := context.WithCancel(ctx)
+	set := &sourceSet{intake: newIntake(c.Signals, d.log), stop: stop, done: make(chan struct{})}
+	for _, wanted := range sourcesOf(c) {
+		s := &source{Source: wanted, intake: set.intake, timeline: d.timeline, stdin: d.stdin, log: d.log.Named(wanted.Name)}
+		s.failure.Store(new("it is being opened"))
+		set.sources = append(set.sources, s)
+	}
+	go func() {
+		defer close(set.done)
+		if before != nil {
+			before.stop()
+			<-before.done
+		}
+		var running sync.WaitGroup
+		for _, s := range set.sources {
+			running.Go(func() { s.run(ctx) })
+		}
+		running.Wait()
+	}()
+	return set
+}
+
+// sourcesOf returns the config's sources, or standard input if it has none.
+func sourcesOf(c *config.Config) []config.Source {
+	if len(c.Sources) == 0 {
+		return []config.Source{{Name: "stdin", Kind: "stdin"}}
+	}
+	return c.Sources
+}
