@@ -17,26 +17,39 @@ import (
 	"github.com/noxd-project/noxd/predictor"
 )
 
-// methodKS is Algorithm 1 of Zinage, Meckl and Bilionis, arXiv 2511.18178.
-const methodKS = "abc-ks"
+// The methods.
+const (
+	methodKS  = "abc-ks"  // Algorithm 1 of Zinage, Meckl and Bilionis, arXiv 2511.18178
+	methodSMC = "abc-smc" // sequential ABC on paired residuals
+)
 
 // Options are the choices in a calibration. A zero field takes the default that its comment gives.
 type Options struct {
-	Method   string  // "abc-ks"
+	Method string // "abc-smc", or the paper's "abc-ks"
+	Seed   uint64
+
+	// NoisePPM is the standard deviation of the noise. By default abc-ks takes the model's held-out RMSE, and
+	// abc-smc learns it.
+	NoisePPM float64
+
+	// For abc-smc:
+	Particles int // 256
+
+	// For abc-ks:
 	Pilot    int     // draws that set the tolerance: 1,000
 	Main     int     // draws that are tried against it, at most: 10,000
 	Keep     int     // draws in the posterior, at most: 500
 	Quantile float64 // of the pilot's distances, which becomes the tolerance: 0.05
-	NoisePPM float64 // the standard deviation of the noise: the model's held-out RMSE
-	Seed     uint64
 }
 
 // Validate names the first option that is out of range, by its key in a config file.
 func (o Options) Validate() error {
-	const mostDraws, mostKept = 10_000_000, 20_000
+	const mostDraws, mostKept, fewestParticles = 10_000_000, 20_000, 32
 	switch {
-	case o.Method != "" && o.Method != methodKS:
-		return fmt.Errorf("method is %q; use %s, or leave it out", o.Method, methodKS)
+	case o.Method != "" && o.Method != methodKS && o.Method != methodSMC:
+		return fmt.Errorf("method is %q; use %s or %s", o.Method, methodSMC, methodKS)
+	case o.Particles != 0 && (o.Particles < fewestParticles || o.Particles > mostKept):
+		return fmt.Errorf("particles is %d; use %d to %d", o.Particles, fewestParticles, mostKept)
 	case o.Pilot < 0 || o.Pilot > mostDraws:
 		return fmt.Errorf("pilot is %d; use 1 to %d", o.Pilot, mostDraws)
 	case o.Main < 0 || o.Main > mostDraws:
@@ -45,37 +58,46 @@ func (o Options) Validate() error {
 		return fmt.Errorf("keep is %d; use 1 to %d", o.Keep, mostKept)
 	case !(o.Quantile >= 0 && o.Quantile < 1):
 		return fmt.Errorf("quantile is %g; use a share between 0 and 1, such as 0.05", o.Quantile)
-	case !(o.NoisePPM >= 0) || math.IsInf(o.NoisePPM, 0):
+	case !(o.NoisePPM >= 0 && o.NoisePPM < 1e15):
 		return fmt.Errorf("noise_ppm is %g; use a standard deviation above 0", o.NoisePPM)
 	}
 	return nil
 }
 
-func (o Options) withDefaults(model *predictor.Model) Options {
-	o.Method = cmp.Or(o.Method, methodKS)
+func (o Options) withDefaults() Options {
+	o.Method, o.Particles, o.Quantile = cmp.Or(o.Method, methodSMC), cmp.Or(o.Particles, 256), cmp.Or(o.Quantile, 0.05)
 	o.Pilot, o.Main, o.Keep = cmp.Or(o.Pilot, 1000), cmp.Or(o.Main, 10_000), cmp.Or(o.Keep, 500)
-	o.Quantile, o.NoisePPM = cmp.Or(o.Quantile, 0.05), cmp.Or(o.NoisePPM, model.Summary().HeldOutRMSE)
 	return o
 }
 
 // Run calibrates on a segment, on all cores. The result does not depend on their number.
-func Run(ctx context.Context, model *predictor.Model, prior Prior, segment Segment, options Options) (*Posterior, error) {
+//
+// inForce is the posterior of the last calibration, or nil. abc-smc builds on it, and fails with the reason if the
+// new posterior would predict worse. abc-ks, like the paper, starts from the prior each time.
+func Run(ctx context.Context, model *predictor.Model, prior Prior, segment Segment, inForce *Posterior, options Options) (*Posterior, error) {
 	inputs, err := prior.inputs(model)
 	if err := errors.Join(err, options.Validate(), segment.validate(model.Layout())); err != nil {
 		return nil, err
 	}
-	options = options.withDefaults(model)
-	posterior := &Posterior{Method: options.Method, Prior: prior, NoisePPM: options.NoisePPM}
-	posterior.Draws, posterior.Tolerance, err = newRejection(model, prior, inputs, segment, options).run(ctx)
-	if err != nil {
-		return nil, err
+	p := problem{model, prior, inputs, segment, options.withDefaults()}
+	if p.options.Method == methodKS {
+		return newRejection(p).run(ctx)
 	}
-	return posterior, nil
+	return p.sequential(ctx, inForce)
+}
+
+// problem is what either method starts from.
+type problem struct {
+	model   *predictor.Model
+	prior   Prior
+	inputs  []int // where the model has each measured input
+	segment Segment
+	options Options
 }
 
 func (s Segment) validate(layout predictor.Layout) error {
-	if len(s.NOx) == 0 || len(s.NOx) != len(s.Windows) {
-		return errors.New("the segment needs a window for each NOx reading, and at least one")
+	if len(s.NOx) < 2 || len(s.NOx) != len(s.Windows) || len(s.NOx) != len(s.Times) {
+		return errors.New("the segment needs a time and a window for each NOx reading, and at least two")
 	}
 	for t, window := range s.Windows {
 		if len(window) != len(layout.Inputs)*layout.Ticks || slices.ContainsFunc(window, notFinite) || notFinite(s.NOx[t]) {

@@ -1,18 +1,73 @@
 package calib
 
 import (
+	"errors"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 )
 
-// Posterior is the result of a calibration.
+// Posterior is the result of a calibration. It can be stored as JSON, and must not be changed.
 type Posterior struct {
-	Method    string      `json:"method"`
-	Prior     Prior       `json:"prior"`
-	NoisePPM  float64     `json:"noise_ppm"`
-	Tolerance float64     `json:"tolerance"` // the KS distance within which a draw was kept
-	Draws     [][]float64 `json:"draws"`     // of equal weight, each with a value for each bias of the prior
+	Method        string      `json:"method"`
+	Prior         Prior       `json:"prior"`
+	Draws         [][]float64 `json:"draws"` // of equal weight, each with a value for each bias of the prior
+	EffectiveSize float64     `json:"effective_sample_size"`
+	NoisePPM      float64     `json:"noise_ppm"`           // abc-smc's varies from tick to tick about this
+	Tolerance     float64     `json:"tolerance,omitempty"` // abc-ks: the KS distance within which a draw was kept
+	Note          string      `json:"note,omitempty"`      // what a user should know of it
+
+	// Sequential is the rest of what abc-smc has learnt. Its content is no part of this package's interface.
+	Sequential *sequential `json:"sequential,omitempty"`
+}
+
+// sequential has its variances in squared spreads: see predictor.Point.
+type sequential struct {
+	Gains []float64 `json:"gains"` // by draw
+
+	// At a place φ, with v = LocalRoot·φ, the local correction has the variance |v|² and, under θ, the mean
+	// [−θ 1]·LocalPulls·v.
+	LocalRoot  [][]float64 `json:"local_root"`
+	LocalPulls [][]float64 `json:"local_pulls"`
+	Local      float64     `json:"local"` // its prior variance
+
+	Passing float64 `json:"passing"` // the variance of errors that last for minutes
+	Ageing  float64 `json:"ageing"`  // what an hour of drift adds
+	Memory  memory  `json:"memory"`
+	Trial   trial   `json:"trial"`
+}
+
+// validate checks all that a prediction or a later calibration relies on.
+func (p *Posterior) validate(inputs, places int) error {
+	l := layout{inputs + 1, places}
+	ok := len(p.Draws) > 0 && isTable(p.Draws, len(p.Draws), l.biases) && p.NoisePPM > 0
+	if s := p.Sequential; s != nil {
+		ok = ok && isTable([][]float64{s.Gains}, 1, len(p.Draws)) && isTable(s.LocalRoot, places, places) &&
+			isTable(s.LocalPulls, l.theta()+1, places) && isTable(s.Memory.Evidence, l.unknowns()+1, l.unknowns()+1) &&
+			s.Memory.Variance > 0 && s.Memory.Pace > 0 && min(s.Local, s.Passing, s.Ageing, s.Memory.Ticks) >= 0
+	}
+	if !ok {
+		return errors.New("the posterior does not match its prior and the model, or has a value that is out of range")
+	}
+	return nil
+}
+
+func isTable(table [][]float64, rows, cols int) bool {
+	return len(table) == rows &&
+		!slices.ContainsFunc(table, func(row []float64) bool { return len(row) != cols || slices.ContainsFunc(row, notFinite) })
+}
+
+// meanTheta is the mean of the draws, and then of the gains.
+func (p *Posterior) meanTheta() []float64 {
+	mean := make([]float64, len(p.Prior)+1)
+	for _, draw := range p.Draws {
+		floats.AddScaled(mean[:len(draw)], 1/float64(len(p.Draws)), draw)
+	}
+	if p.Sequential != nil {
+		mean[len(p.Prior)] = stat.Mean(p.Sequential.Gains, nil)
+	}
+	return mean
 }
 
 // Estimate sums up one offset. The offsets trade off against each other, so it is no diagnosis of that sensor.

@@ -3,25 +3,33 @@ package calib
 import (
 	"errors"
 	"math"
-	"slices"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/noxd-project/noxd/predictor"
 )
 
-// Prediction is the median of the posterior predictive and its 95 % interval, noise included, in ppm.
-type Prediction struct{ Median, Lo, Hi float64 }
+// Prediction is the posterior predictive at one window, in ppm.
+type Prediction struct {
+	Median  float64
+	Lo, Hi  float64 // the 95 % interval, noise included
+	Noise   float64 // the standard deviation about each draw
+	Outside bool    // the corrected inputs lie outside the model's training data
+}
 
 // Predictive pushes a posterior's draws through the model. It is not safe for concurrent use.
 type Predictive struct {
 	posterior *Posterior
 	ensemble  *predictor.Ensemble
-	nox       []float64
+	probe     *predictor.Probe
+	offsets   []float64 // the mean of the draws'
+	nox       []float64 // by draw
+	place     []float64
+	pulls     []float64
 }
 
-// NewPredictive keeps the posterior, which must not change afterwards.
+// NewPredictive keeps the posterior. It fails if that is not valid for the model.
 func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, error) {
 	if posterior == nil {
 		return nil, errors.New("there is no posterior")
@@ -30,93 +38,55 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 	if err != nil {
 		return nil, err
 	}
-	if len(posterior.Draws) == 0 || !(posterior.NoisePPM > 0) {
-		return nil, errors.New("the posterior has no draws, or no noise")
+	probe, layout := model.Probe(inputs), model.Layout()
+	places := len(probe.At(make([]float64, len(layout.Inputs)*layout.Ticks), make([]float64, len(inputs))).Place)
+	if err := posterior.validate(len(inputs), places); err != nil {
+		return nil, err
 	}
 	offsets := make([][]float64, len(posterior.Draws))
 	for s, draw := range posterior.Draws {
-		if len(draw) != len(posterior.Prior) || slices.ContainsFunc(draw, notFinite) {
-			return nil, errors.New("a draw of the posterior does not match its prior")
-		}
 		offsets[s] = draw[1:]
 	}
-	return &Predictive{posterior, model.Ensemble(offsets, inputs), make([]float64, len(offsets))}, nil
+	return &Predictive{
+		posterior: posterior, ensemble: model.Ensemble(offsets, inputs), probe: probe, offsets: posterior.meanTheta()[1:],
+		nox: make([]float64, len(offsets)), place: make([]float64, places), pulls: make([]float64, len(inputs)+3),
+	}, nil
 }
 
-// At predicts for a window. It allocates nothing.
-func (p *Predictive) At(window []float64) Prediction {
-	p.ensemble.Predict(p.nox, window)
-	for s, draw := range p.posterior.Draws {
-		p.nox[s] += draw[0]
-	}
-	m := newMixture(p.nox, p.posterior.NoisePPM)
+// At predicts for a window, when the engine has run for age since the calibration's segment. It allocates nothing.
+func (p *Predictive) At(window []float64, age time.Duration) Prediction {
 	const z = 1.959963984540054
-	return Prediction{Median: m.quantile(0.5, 0), Lo: m.quantile(0.025, -z), Hi: m.quantile(0.975, z)}
+	noise, outside := p.push(window, age)
+	m := newMixture(p.nox, noise)
+	return Prediction{Median: m.quantile(0.5, 0), Lo: m.quantile(0.025, -z), Hi: m.quantile(0.975, z), Noise: noise, Outside: outside}
 }
 
-// mixture is equal Gaussians about each of the means. Its quantiles are those that adding noise to the draws
-// would give, without the scatter of sampling it.
-type mixture struct {
-	means                  []float64
-	sigma, centre, breadth float64
-	lowest, highest        float64
-}
+// Draws returns each draw's NOx at the last window, without noise. It is valid until the next At.
+func (p *Predictive) Draws() []float64 { return p.nox }
 
-func newMixture(means []float64, sigma float64) mixture {
-	centre, spread := stat.PopMeanStdDev(means, nil)
-	return mixture{means, sigma, centre, math.Hypot(spread, sigma), floats.Min(means), floats.Max(means)}
-}
-
-// quantile solves for a level, whose standard score is z, by Newton's method within a shrinking bracket.
-func (m mixture) quantile(level, z float64) float64 {
-	lo, hi := m.lowest+z*m.sigma, m.highest+z*m.sigma
-	x := min(max(m.centre+z*m.breadth, lo), hi)
-	for range 60 {
-		share, density := 0.0, 0.0
-		for _, mean := range m.means {
-			cdf, pdf := normal((x - mean) / m.sigma)
-			share, density = share+cdf, density+pdf
+// push sets p.nox.
+func (p *Predictive) push(window []float64, age time.Duration) (noise float64, outside bool) {
+	p.ensemble.Predict(p.nox, window)
+	point, s := p.probe.At(window, p.offsets), p.posterior.Sequential
+	if s == nil {
+		for i, draw := range p.posterior.Draws {
+			p.nox[i] += draw[0]
 		}
-		miss := share - level*float64(len(m.means))
-		if miss < 0 {
-			lo = x
-		} else {
-			hi = x
-		}
-		next := x - miss/density*m.sigma
-		if !(next >= lo && next <= hi) {
-			next = (lo + hi) / 2
-		}
-		if math.Abs(next-x) < 1e-3*m.sigma {
-			return next
-		}
-		x = next
+		return p.posterior.NoisePPM, point.Outside
 	}
-	return x
-}
-
-// The standard normal's distribution is tabulated within ±normalReach, because a tick needs thousands of values.
-const (
-	normalReach = 6
-	normalSteps = 64 // per unit; interpolation then errs by less than 1e-5
-)
-
-var normalTable = func() (table [2*normalReach*normalSteps + 1]float64) {
-	for i := range table {
-		table[i] = math.Erfc((normalReach-float64(i)/normalSteps)/math.Sqrt2) / 2
+	for i, row := range s.LocalRoot {
+		p.place[i] = floats.Dot(row, point.Place)
 	}
-	return table
-}()
-
-func normal(z float64) (cdf, pdf float64) {
-	at := (z + normalReach) * normalSteps
-	if !(at > 0) {
-		return 0, 0
+	for k, row := range s.LocalPulls {
+		p.pulls[k] = point.Spread * floats.Dot(row, p.place)
 	}
-	if at >= float64(len(normalTable)-1) {
-		return 1, 0
+	gain := len(p.posterior.Prior)
+	for i, draw := range p.posterior.Draws {
+		local := p.pulls[gain+1] - floats.Dot(p.pulls[:gain], draw) - p.pulls[gain]*s.Gains[i]
+		p.nox[i] = (1+s.Gains[i])*p.nox[i] + draw[0] + local
 	}
-	i := int(at)
-	rise := normalTable[i+1] - normalTable[i]
-	return normalTable[i] + (at-float64(i))*rise, rise * normalSteps
+	// Away from the places that calibration has seen, the local correction is as uncertain as its prior.
+	unseen := floats.Dot(p.place, p.place) + s.Local*max(0, 1-floats.Dot(point.Place, point.Place))
+	drifted := s.Ageing * min(s.Memory.Pace*age.Hours(), 1/driftPerHour)
+	return point.Spread * math.Sqrt(s.Memory.Variance+s.Passing+unseen+drifted), point.Outside
 }

@@ -1,6 +1,7 @@
 package calib
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -51,7 +52,7 @@ func (p Prior) draw(dst []float64, rng *rand.Rand) {
 func (p Prior) Uncalibrated(model *predictor.Model, options Options) *Posterior {
 	const draws = 128
 	rng := rand.New(rand.NewPCG(options.Seed, 0))
-	posterior := &Posterior{Prior: p, NoisePPM: options.withDefaults(model).NoisePPM, Draws: newTable(draws, len(p))}
+	posterior := &Posterior{Prior: p, NoisePPM: cmp.Or(options.NoisePPM, model.Summary().HeldOutRMSE), Draws: newTable(draws, len(p))}
 	// A Latin hypercube covers the prior as evenly as several times as many independent draws.
 	for i, bias := range p {
 		for s, stratum := range rng.Perm(draws) {
@@ -64,6 +65,13 @@ func (p Prior) Uncalibrated(model *predictor.Model, options Options) *Posterior 
 func newTable(rows, cols int) [][]float64 {
 	return slices.Collect(slices.Chunk(make([]float64, rows*cols), cols))
 }
+
+// The phases, each with its own random streams.
+const (
+	pilotPhase = iota + 1
+	mainPhase
+	annealPhase
+)
 
 // stream seeds the random stream of one draw, so that a draw is the same whichever core makes it.
 func stream(source *rand.PCG, seed uint64, phase, index int) {

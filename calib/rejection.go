@@ -30,26 +30,21 @@ type stage struct {
 	ticks int
 }
 
-// trial is a draw from the prior and its distance from the measurements, in ticks.
-type trial struct {
+// attempt is a draw from the prior and its distance from the measurements, in ticks.
+type attempt struct {
 	theta    []float64
 	distance int
 }
 
-// The phases, each with its own random streams.
-const (
-	pilotPhase = iota + 1
-	mainPhase
-)
-
-func newRejection(model *predictor.Model, prior Prior, inputs []int, segment Segment, options Options) *rejection {
-	r := &rejection{prior: prior, options: options, ranker: newRanker(segment.NOx), batches: make([]batch, parallel.Workers())}
-	for _, ticks := range stageTicks(segment.NOx) {
-		windows := make([][]float64, len(ticks))
-		for i, t := range ticks {
-			windows[i] = segment.Windows[t]
-		}
-		r.stages = append(r.stages, stage{model.Sweep(windows, inputs), len(ticks)})
+func newRejection(p problem) *rejection {
+	r := &rejection{prior: p.prior, options: p.options, ranker: newRanker(p.segment.NOx), batches: make([]batch, parallel.Workers())}
+	r.options.NoisePPM = cmp.Or(r.options.NoisePPM, p.model.Summary().HeldOutRMSE)
+	shifts := make([]predictor.Shift, len(p.inputs))
+	for j, input := range p.inputs {
+		shifts[j] = predictor.Shift{Input: input, Range: predictor.Range{Min: p.prior[1+j].Min, Max: p.prior[1+j].Max}}
+	}
+	for _, ticks := range stageTicks(p.segment.NOx) {
+		r.stages = append(r.stages, stage{p.model.Sweep(pick(p.segment.Windows, ticks), shifts), len(ticks)})
 	}
 	return r
 }
@@ -57,32 +52,33 @@ func newRejection(model *predictor.Model, prior Prior, inputs []int, segment Seg
 // stageTicks orders the ticks so that a wrong draw shows early: those of lowest NOx expose one that is too low,
 // and those of highest NOx one that is too high.
 func stageTicks(nox []float64) [][]int {
-	order := make([]int, len(nox))
-	for t := range order {
-		order[t] = t
-	}
+	order := span(0, len(nox))
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(nox[a], nox[b]) })
 	stages := slices.Collect(slices.Chunk(order, 32*(len(nox)/256+1)))
 	slices.Reverse(stages[1:])
 	return stages
 }
 
-func (r *rejection) run(ctx context.Context) (draws [][]float64, tolerance float64, err error) {
+func (r *rejection) run(ctx context.Context) (*Posterior, error) {
 	limit, err := r.pilot(ctx)
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
-	draws, err = r.main(ctx, limit)
-	return draws, float64(limit) / float64(len(r.ranker.sorted)), err
+	draws, err := r.main(ctx, limit)
+	if err != nil {
+		return nil, err
+	}
+	return &Posterior{Method: methodKS, Prior: r.prior, Draws: draws, EffectiveSize: float64(len(draws)),
+		NoisePPM: r.options.NoisePPM, Tolerance: float64(limit) / float64(len(r.ranker.sorted))}, nil
 }
 
 func (r *rejection) pilot(ctx context.Context) (limit int, err error) {
-	trials, err := r.try(ctx, pilotPhase, 0, r.options.Pilot, math.MaxInt)
+	attempts, err := r.try(ctx, pilotPhase, 0, r.options.Pilot, math.MaxInt)
 	if err != nil {
 		return 0, err
 	}
-	distances := make([]float64, len(trials))
-	for i, t := range trials {
+	distances := make([]float64, len(attempts))
+	for i, t := range attempts {
 		distances[i] = float64(t.distance)
 	}
 	slices.Sort(distances)
@@ -93,11 +89,11 @@ func (r *rejection) main(ctx context.Context, limit int) ([][]float64, error) {
 	const wave = 16 * batchDraws // tried between looks at whether enough are kept
 	var kept [][]float64
 	for first := 0; first < r.options.Main && len(kept) < r.options.Keep; first += wave {
-		trials, err := r.try(ctx, mainPhase, first, min(wave, r.options.Main-first), limit)
+		attempts, err := r.try(ctx, mainPhase, first, min(wave, r.options.Main-first), limit)
 		if err != nil {
 			return nil, err
 		}
-		for _, t := range trials {
+		for _, t := range attempts {
 			if t.distance <= limit && len(kept) < r.options.Keep {
 				kept = append(kept, slices.Clone(t.theta))
 			}
@@ -122,13 +118,13 @@ type batch struct {
 }
 
 // try makes the draws numbered from first. A distance above limit may be understated, but stays above it.
-func (r *rejection) try(ctx context.Context, phase, first, count, limit int) ([]trial, error) {
-	trials := make([]trial, count)
+func (r *rejection) try(ctx context.Context, phase, first, count, limit int) ([]attempt, error) {
+	attempts := make([]attempt, count)
 	for i, theta := range newTable(count, len(r.prior)) {
-		trials[i].theta = theta
+		attempts[i].theta = theta
 	}
-	return trials, parallel.With(ctx, r.batches, (count+batchDraws-1)/batchDraws, func(b *batch, n int) {
-		part := trials[n*batchDraws : min((n+1)*batchDraws, count)]
+	return attempts, parallel.With(ctx, r.batches, (count+batchDraws-1)/batchDraws, func(b *batch, n int) {
+		part := attempts[n*batchDraws : min((n+1)*batchDraws, count)]
 		b.alive = b.alive[:0]
 		for i := range part {
 			stream(&b.sources[i], r.options.Seed, phase, first+n*batchDraws+i)
@@ -140,7 +136,7 @@ func (r *rejection) try(ctx context.Context, phase, first, count, limit int) ([]
 	})
 }
 
-func (r *rejection) simulate(b *batch, trials []trial, limit int) {
+func (r *rejection) simulate(b *batch, attempts []attempt, limit int) {
 	if b.nox == nil {
 		b.nox = newTable(batchDraws, slices.MaxFunc(r.stages, func(a, b stage) int { return a.ticks - b.ticks }).ticks)
 	}
@@ -148,18 +144,18 @@ func (r *rejection) simulate(b *batch, trials []trial, limit int) {
 	for _, stage := range r.stages {
 		b.offsets = b.offsets[:0]
 		for _, i := range b.alive {
-			b.offsets = append(b.offsets, trials[i].theta[1:])
+			b.offsets = append(b.offsets, attempts[i].theta[1:])
 		}
 		stage.sweep.Predict(b.nox, b.offsets)
 		pending -= stage.ticks
 		for row, i := range b.alive {
-			rng, alpha, counts := rand.New(&b.sources[i]), trials[i].theta[0], b.counts[i]
+			rng, alpha, counts := rand.New(&b.sources[i]), attempts[i].theta[0], b.counts[i]
 			for _, nox := range b.nox[row][:stage.ticks] {
 				counts[r.ranker.rank(nox+alpha+r.options.NoisePPM*rng.NormFloat64())]++
 			}
-			trials[i].distance = distance(counts, pending)
+			attempts[i].distance = distance(counts, pending)
 		}
-		if b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return trials[i].distance > limit }); len(b.alive) == 0 {
+		if b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return attempts[i].distance > limit }); len(b.alive) == 0 {
 			return
 		}
 	}

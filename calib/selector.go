@@ -10,6 +10,11 @@ type Segment struct {
 	Times   []time.Duration
 	Windows [][]float64
 	NOx     []float64
+
+	// Age is how long the engine has run from the end of the last calibration's segment to the end of this one.
+	Age time.Duration
+	// Repeated is how many of the first ticks were in the segment before. abc-smc does not count them twice.
+	Repeated int
 }
 
 // Schedule says when to calibrate.
@@ -39,7 +44,7 @@ func NewSelector(schedule Schedule, period time.Duration) *Selector {
 	ticks := func(d time.Duration) int { return int((d + period - 1) / period) }
 	size := max(1, ticks(schedule.Segment))
 	return &Selector{period: period, warmup: ticks(schedule.Warmup), size: size, every: ticks(schedule.Every),
-		ring: Segment{make([]time.Duration, size), make([][]float64, size), make([]float64, size)}}
+		ring: Segment{Times: make([]time.Duration, size), Windows: make([][]float64, size), NOx: make([]float64, size)}}
 }
 
 // Restart begins a new warm-up and a new segment, as after the engine has stopped.
@@ -76,7 +81,7 @@ func (s *Selector) Due() bool {
 
 // Take returns a copy of the latest segment, and starts the wait for the next.
 func (s *Selector) Take() Segment {
-	var segment Segment
+	segment := Segment{Repeated: max(0, min(s.kept, s.size)-s.fresh)}
 	for i := max(0, s.kept-s.size); i < s.kept; i++ {
 		segment.Times = append(segment.Times, s.ring.Times[i%s.size])
 		segment.Windows = append(segment.Windows, slices.Clone(s.ring.Windows[i%s.size]))

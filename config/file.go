@@ -48,22 +48,25 @@ type windowSection struct {
 }
 
 type modelSection struct {
-	InputTransform  string `toml:"input_transform"`
-	OutputTransform string `toml:"output_transform"`
-	Centres         *int   `toml:"centres"`
+	InputTransform  string    `toml:"input_transform"`
+	OutputTransform string    `toml:"output_transform"`
+	Centres         *int      `toml:"centres"`
+	Delay           *duration `toml:"delay"`
+	Lag             *duration `toml:"lag"`
 }
 
 type calibrationSection struct {
-	Method   string   `toml:"method"`
-	Warmup   duration `toml:"warmup"`
-	Segment  duration `toml:"segment"`
-	Every    duration `toml:"every"`
-	Pilot    *int     `toml:"pilot"`
-	Main     *int     `toml:"main"`
-	Keep     *int     `toml:"keep"`
-	Quantile *float64 `toml:"quantile"`
-	NoisePPM *float64 `toml:"noise_ppm"`
-	Seed     uint64   `toml:"seed"`
+	Method    string   `toml:"method"`
+	Warmup    duration `toml:"warmup"`
+	Segment   duration `toml:"segment"`
+	Every     duration `toml:"every"`
+	Pilot     *int     `toml:"pilot"`
+	Main      *int     `toml:"main"`
+	Keep      *int     `toml:"keep"`
+	Quantile  *float64 `toml:"quantile"`
+	NoisePPM  *float64 `toml:"noise_ppm"`
+	Particles *int     `toml:"particles"`
+	Seed      uint64   `toml:"seed"`
 }
 
 type gateSection struct {
@@ -89,6 +92,13 @@ func (d *duration) UnmarshalText(text []byte) (err error) {
 		return fmt.Errorf(`%s is not a duration of up to a year; write it with a unit and quotes, as "80s" or "5m"`, text)
 	}
 	return nil
+}
+
+func (d *duration) optional() *time.Duration {
+	if d == nil {
+		return nil
+	}
+	return &d.value
 }
 
 func defaults() *file {

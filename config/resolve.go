@@ -54,7 +54,7 @@ func positive[T int | float64](key string, value *T, problem *error) T {
 func (f *file) resolveModel(c *Config) error {
 	var err error
 	c.Training = predictor.Options{InputTransform: f.Model.InputTransform, OutputTransform: f.Model.OutputTransform,
-		Centres: positive("centres", f.Model.Centres, &err)}
+		Delay: f.Model.Delay.optional(), Lag: f.Model.Lag.optional(), Centres: positive("centres", f.Model.Centres, &err)}
 	return within("[model]", cmp.Or(err, c.Training.Validate()))
 }
 
@@ -64,7 +64,7 @@ func (f *file) resolveCalibration(c *Config) error {
 	s := f.Calibration
 	c.Schedule = calib.Schedule{Warmup: s.Warmup.value, Segment: s.Segment.value, Every: s.Every.value}
 	c.Calibration = calib.Options{
-		Method: s.Method, Seed: s.Seed,
+		Method: s.Method, Seed: s.Seed, Particles: positive("particles", s.Particles, &err),
 		Pilot: positive("pilot", s.Pilot, &err), Main: positive("main", s.Main, &err), Keep: positive("keep", s.Keep, &err),
 		Quantile: positive("quantile", s.Quantile, &err), NoisePPM: positive("noise_ppm", s.NoisePPM, &err),
 	}

@@ -10,13 +10,10 @@ import (
 )
 
 // chooseCentres returns at most count inducing points for the rows of u: k-means++ seeds, which do not waste
-// points on a long idle, refined by a few rounds of Lloyd's algorithm.
+// points on a long idle, refined by a few rounds of Lloyd's algorithm. The first few are spread over all the data.
 func chooseCentres(u simd.Matrix, count int, rng *rand.Rand) simd.Matrix {
 	const rounds = 4
-	if u.Rows <= count {
-		return u
-	}
-	centres := seedCentres(u, count, rng)
+	centres := seedCentres(u, min(count, u.Rows), rng)
 	for range rounds {
 		recentre(centres, u)
 	}

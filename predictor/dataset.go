@@ -3,70 +3,97 @@ package predictor
 import (
 	"math"
 	"slices"
+	"time"
+
+	"github.com/noxd-project/noxd/window"
 )
 
-// Dataset collects the examples to train on. Successive windows overlap, and are stored once.
+// Dataset collects the ticks to train on, in the order of time.
 type Dataset struct {
 	layout Layout
 	series []float64 // rows of inputs
-	starts []int     // by example: where its window starts in series
 	nox    []float64
+	clock  []int // by row: its tick, counted so that a break is a long gap
+	broken bool
 }
 
 // NewDataset returns an empty dataset for windows of the given layout.
 func NewDataset(layout Layout) *Dataset { return &Dataset{layout: layout} }
 
-// Add copies one example. Add them in the order of time, so that held-out blocks are stretches of time.
-// It reports false, and adds nothing, if the window is of the wrong size or a value is not finite.
-func (d *Dataset) Add(window []float64, nox float64) bool {
-	notFinite := func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }
-	if len(window) != d.layout.features() || notFinite(nox) || slices.ContainsFunc(window, notFinite) {
-		return false
+// Add copies the next tick: a value for each input, and the NOx reading or NaN. A tick that lacks an input is a break.
+func (d *Dataset) Add(inputs []float64, nox float64) {
+	const longGap = 1000
+	if len(inputs) != len(d.layout.Inputs) || slices.ContainsFunc(inputs, notFinite) {
+		d.Break()
+		return
 	}
-	shared := len(window) - len(d.layout.Inputs)
-	if len(d.series) == 0 || !slices.Equal(d.series[len(d.series)-shared:], window[:shared]) {
-		shared = 0
+	tick := 0
+	if len(d.clock) > 0 {
+		tick = d.clock[len(d.clock)-1] + 1
 	}
-	d.starts, d.nox = append(d.starts, len(d.series)-shared), append(d.nox, nox)
-	d.series = append(d.series, window[shared:]...)
-	return true
+	if d.broken {
+		tick += longGap
+	}
+	d.series, d.nox, d.clock, d.broken = append(d.series, inputs...), append(d.nox, nox), append(d.clock, tick), false
 }
 
-// Len is the number of examples.
-func (d *Dataset) Len() int { return len(d.nox) }
+// Break says that the next tick does not follow the last, as between two logs.
+func (d *Dataset) Break() { d.broken = true }
 
-func (d *Dataset) window(i int) []float64 { return d.series[d.starts[i]:][:d.layout.features()] }
+func notFinite(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }
 
-// sortedInput returns an input's newest value in each of the examples, in rising order.
-func (d *Dataset) sortedInput(input int, examples []int) []float64 {
-	at := d.layout.features() - len(d.layout.Inputs) + input
-	return sortedOver(examples, func(i int) float64 { return d.window(i)[at] })
+// examples are a dataset's full windows that have a NOx reading. The windows overlap, so only the oldest row of
+// each, which may be a running mean, is stored again.
+type examples struct {
+	layout Layout
+	series []float64
+	oldest []float64
+	rests  []int // by example: where its other rows start in series
+	nox    []float64
+	clock  []int
+	parts  [folds][]int
 }
 
-func (d *Dataset) sortedNOx(examples []int) []float64 {
-	return sortedOver(examples, func(i int) float64 { return d.nox[i] })
+func (d *Dataset) examples(sensor Sensor) *examples {
+	e, n := &examples{layout: d.layout, series: d.series}, len(d.layout.Inputs)
+	shape := d.layout.shape(sensor)
+	recent := window.New(shape)
+	for row, tick := range d.clock {
+		inputs := recent.Push(&window.Tick{Time: time.Duration(tick) * shape.Period, Values: d.series[row*n:][:n]})
+		if inputs != nil && !notFinite(d.nox[row]) {
+			e.oldest, e.rests = append(e.oldest, inputs[:n]...), append(e.rests, (row-shape.Delay-shape.Ticks+2)*n)
+			e.nox, e.clock = append(e.nox, d.nox[row]), append(e.clock, tick)
+		}
+	}
+	e.split()
+	return e
 }
 
-func sortedOver(examples []int, value func(int) float64) []float64 {
-	values := make([]float64, len(examples))
-	for k, i := range examples {
+// window writes an example's window to dst, and returns it.
+func (e *examples) window(dst []float64, i int) []float64 {
+	n := len(e.layout.Inputs)
+	copy(dst, e.oldest[i*n:][:n])
+	copy(dst[n:e.layout.features()], e.series[e.rests[i]:])
+	return dst
+}
+
+// sortedInput returns an input's newest value in each of the chosen examples, in rising order.
+func (e *examples) sortedInput(input int, chosen []int) []float64 {
+	newest := (e.layout.Ticks-2)*len(e.layout.Inputs) + input
+	return sortedOver(chosen, func(i int) float64 { return e.series[e.rests[i]+newest] })
+}
+
+func (e *examples) sortedNOx(chosen []int) []float64 {
+	return sortedOver(chosen, func(i int) float64 { return e.nox[i] })
+}
+
+func sortedOver(chosen []int, value func(int) float64) []float64 {
+	values := make([]float64, len(chosen))
+	for k, i := range chosen {
 		values[k] = value(i)
 	}
 	slices.Sort(values)
 	return values
-}
-
-// inputRanges covers every row of every window.
-func (d *Dataset) inputRanges() []Range {
-	ranges := make([]Range, len(d.layout.Inputs))
-	for i, v := range d.series {
-		r := &ranges[i%len(ranges)]
-		if i < len(ranges) {
-			*r = Range{v, v}
-		}
-		r.Min, r.Max = min(r.Min, v), max(r.Max, v)
-	}
-	return ranges
 }
 
 // folds is the number of parts that are held out in turn.
@@ -74,14 +101,24 @@ const folds = 5
 
 // split deals contiguous blocks of examples to the folds. Neighbouring ticks are nearly copies of each other, so
 // a block is a fifth of the data or, in long data, at least ten minutes.
-func (d *Dataset) split() [folds][]int {
+func (e *examples) split() {
 	const blockSeconds, mostRounds = 600, 8
-	rounds := int(float64(d.Len()) * d.layout.Period.Seconds() / (folds * blockSeconds))
+	rounds := int(float64(len(e.nox)) * e.layout.Period.Seconds() / (folds * blockSeconds))
 	blocks := folds * min(max(rounds, 1), mostRounds)
-	var parts [folds][]int
-	for i := range d.Len() {
-		fold := int(int64(i)*int64(blocks)/int64(d.Len())) % folds
-		parts[fold] = append(parts[fold], i)
+	for i := range e.nox {
+		fold := int(int64(i)*int64(blocks)/int64(len(e.nox))) % folds
+		e.parts[fold] = append(e.parts[fold], i)
 	}
-	return parts
+}
+
+// allBut lists the examples outside a fold, in order; a fold of −1 leaves none out.
+func (e *examples) allBut(fold int) []int {
+	var chosen []int
+	for f, part := range e.parts {
+		if f != fold {
+			chosen = append(chosen, part...)
+		}
+	}
+	slices.Sort(chosen)
+	return chosen
 }

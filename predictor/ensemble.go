@@ -1,6 +1,8 @@
 package predictor
 
 import (
+	"math"
+
 	"github.com/noxd-project/noxd/internal/simd"
 )
 
@@ -22,7 +24,14 @@ type Ensemble struct {
 
 // Ensemble prepares the offsets, each with a value for each of the inputs, which are indices into Layout.Inputs.
 func (m *Model) Ensemble(offsets [][]float64, inputs []int) *Ensemble {
-	s := newShift(m, inputs)
+	shifts := make([]Shift, len(inputs))
+	for j, input := range inputs {
+		shifts[j] = Shift{input, Range{math.Inf(1), math.Inf(-1)}}
+		for _, b := range offsets {
+			shifts[j].Range = Range{min(shifts[j].Min, b[j]), max(shifts[j].Max, b[j])}
+		}
+	}
+	s := newShift(m, shifts)
 	e := &Ensemble{shift: s, anchor: s.newAnchor(), scratch: s.newDirectScratch(), largest: make([]float64, len(inputs)),
 		pulls: make([]float64, len(inputs)), reach: make([]float64, len(inputs)), scales: make([]float64, len(offsets))}
 	gather(&e.offsets, offsets, len(inputs))

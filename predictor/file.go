@@ -115,6 +115,8 @@ func (d *description) validate() error {
 		return fmt.Errorf("it has %d centres, and the limit is %d", d.Facts.Centres, maxCentres)
 	case len(d.Transforms) != inputs || len(d.Facts.Inputs) != inputs || len(d.Scales) != features || len(d.Slopes) != features:
 		return errors.New("its parts differ in size")
+	case d.Facts.Sensor.validate() != nil || d.Facts.Sensor.Delay/d.Shape.Period > maxFeatures*4:
+		return errors.New("its sensor's delay or lag is out of range")
 	case d.Limits.Min > d.Limits.Max || d.Output.Kind != quantile && d.Output.Scale <= 0 || d.Facts.HeldOutRMSE <= 0:
 		return errors.New("its output has no spread")
 	}

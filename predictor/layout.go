@@ -1,7 +1,8 @@
 // Package predictor is the nominal model: a Gaussian process from a window of inputs to engine-out NOx.
 //
-// A window is a slice of Layout.Ticks rows of len(Layout.Inputs) finite values, oldest row first. An offset is
-// what an input's sensor reads too high, in its own unit, and is subtracted from every row.
+// A window is a slice of Layout.Ticks rows of len(Layout.Inputs) finite values, oldest row first, as
+// [Model.Window] makes it. An offset is what an input's sensor reads too high, in its own unit, and is
+// subtracted from every row.
 package predictor
 
 import (
@@ -9,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/noxd-project/noxd/window"
 )
 
 // Layout is the shape of a window.
@@ -20,6 +23,17 @@ type Layout struct {
 
 // features is the number of values in a window.
 func (l Layout) features() int { return len(l.Inputs) * l.Ticks }
+
+// Sensor is how late and how slowly the NOx sensor follows the engine, beyond what a plain window covers.
+type Sensor struct {
+	Delay time.Duration `json:"delay_ns"`
+	Lag   time.Duration `json:"lag_ns"` // a time constant
+}
+
+func (l Layout) shape(sensor Sensor) window.Shape {
+	return window.Shape{Inputs: len(l.Inputs), Ticks: l.Ticks, Period: l.Period,
+		Delay: int(sensor.Delay.Round(l.Period) / l.Period), Lag: float64(sensor.Lag) / float64(l.Period)}
+}
 
 func (l Layout) span() string {
 	return fmt.Sprintf("seconds = %g, rate_hz = %g", float64(l.Ticks)*l.Period.Seconds(), 1/l.Period.Seconds())

@@ -8,26 +8,33 @@ import (
 	"github.com/noxd-project/noxd/internal/simd"
 )
 
-// hyperparameters are the logarithms of each feature's inverse length scale, and then of three standard
-// deviations. With u the scaled features, the covariance is
+// hyperparameters are the logarithms of each feature's inverse length scale, and then of the values below.
+// With u the scaled features and t the tick, the covariance is
 //
-//	signal²·exp(−|u − u′|²/2) + trend²·u·u′ + noise²·δ
+//	signal²·exp(−|u − u′|²/2) + trend²·u·u′ + noise²·δ + wander²·exp(−|t − t′|/memory)
+//
+// The last term is for what no input shows, such as humidity and wall temperature. Without it the length scales
+// shrink until the inputs can serve as a clock.
 type hyperparameters []float64
 
-// Positions of the standard deviations, after the features.
+// Positions after the features.
 const (
 	signalAt = iota
 	trendAt
 	noiseAt
-	deviations
+	wanderAt
+	memoryAt
+	extras
 )
 
 // noiseFloor keeps the covariance positive definite on data with no noise. The output has unit variance.
 const noiseFloor = 1e-5
 
-func (h hyperparameters) features() int { return len(h) - deviations }
+func (h hyperparameters) features() int { return len(h) - extras }
 
 func (h hyperparameters) variance(at int) float64 { return math.Exp(2 * h[h.features()+at]) }
+
+func (h hyperparameters) memory() float64 { return math.Exp(h[h.features()+memoryAt]) }
 
 func (h hyperparameters) scales() []float64 {
 	scales := make([]float64, h.features())
@@ -37,32 +44,39 @@ func (h hyperparameters) scales() []float64 {
 	return scales
 }
 
-// likelihood evaluates the exact marginal likelihood, and keeps its storage between calls.
-type likelihood struct {
-	solver                               simd.Solver
-	packed                               simd.Packed
-	dots, rbf, covariance, inverse, sums simd.Matrix
+// batch is examples on the process's scale.
+type batch struct {
+	u        simd.Matrix
+	z, ticks []float64
 }
 
-// evaluate returns the log marginal likelihood of z at the scaled features u, up to a constant, and sets its
-// gradient. It reports false if the covariance is numerically singular.
-func (l *likelihood) evaluate(gradient, h hyperparameters, u simd.Matrix, z []float64) (float64, bool) {
-	n := u.Rows
-	signal, trend, noise := h.variance(signalAt), h.variance(trendAt), h.variance(noiseAt)
-	l.dots, l.rbf = l.dots.Resized(n, n), l.rbf.Resized(n, n)
+// likelihood evaluates the exact marginal likelihood, and keeps its storage between calls.
+type likelihood struct {
+	solver                                       simd.Solver
+	packed                                       simd.Packed
+	dots, rbf, nearby, covariance, inverse, sums simd.Matrix
+}
+
+// evaluate returns the log marginal likelihood of a batch, up to a constant, and sets its gradient.
+// It reports false if the covariance is numerically singular.
+func (l *likelihood) evaluate(gradient, h hyperparameters, b batch) (float64, bool) {
+	n := b.u.Rows
+	signal, trend, wander, rate := h.variance(signalAt), h.variance(trendAt), h.variance(wanderAt), 1/h.memory()
+	l.dots, l.rbf, l.nearby = l.dots.Resized(n, n), l.rbf.Resized(n, n), l.nearby.Resized(n, n)
 	l.covariance, l.inverse = l.covariance.Resized(n, n), l.inverse.Resized(n, n)
-	simd.MulAdd(l.dots, u, l.packed.Pack(u.T()))
-	norms := halfNorms(u)
+	simd.MulAdd(l.dots, b.u, l.packed.Pack(b.u.T()))
+	norms := halfNorms(b.u)
 	for i := range n {
-		dots, rbf, covariance := l.dots.Row(i), l.rbf.Row(i), l.covariance.Row(i)
+		dots, rbf, nearby, covariance := l.dots.Row(i), l.rbf.Row(i), l.nearby.Row(i), l.covariance.Row(i)
 		for j, dot := range dots {
-			rbf[j] = dot + norms[i] + norms[j]
+			rbf[j], nearby[j] = dot+norms[i]+norms[j], -math.Abs(b.ticks[i]-b.ticks[j])*rate
 		}
 		simd.Exp(rbf)
+		simd.Exp(nearby)
 		for j := range i + 1 {
-			covariance[j] = signal*rbf[j] + trend*dots[j]
+			covariance[j] = signal*rbf[j] + trend*dots[j] + wander*nearby[j]
 		}
-		covariance[i] += noise + noiseFloor
+		covariance[i] += h.variance(noiseAt) + noiseFloor
 	}
 	logDet, ok := l.solver.Inverse(l.inverse, l.covariance)
 	if !ok {
@@ -70,35 +84,39 @@ func (l *likelihood) evaluate(gradient, h hyperparameters, u simd.Matrix, z []fl
 	}
 	alpha := make([]float64, n)
 	for i := range alpha {
-		alpha[i] = floats.Dot(l.inverse.Row(i), z)
+		alpha[i] = floats.Dot(l.inverse.Row(i), b.z)
 	}
-	l.differentiate(gradient, h, u, alpha)
-	return -(floats.Dot(alpha, z) + logDet) / 2, true
+	l.differentiate(gradient, h, b, alpha)
+	return -(floats.Dot(alpha, b.z) + logDet) / 2, true
 }
 
 // differentiate uses ∂L/∂θ = ½·Σ W∘∂K/∂θ, where W = ααᵀ − K⁻¹ (Rasmussen and Williams, equation 5.9).
-func (l *likelihood) differentiate(gradient, h hyperparameters, u simd.Matrix, alpha []float64) {
-	signal, trend, noise := h.variance(signalAt), h.variance(trendAt), h.variance(noiseAt)
+func (l *likelihood) differentiate(gradient, h hyperparameters, b batch, alpha []float64) {
+	signal, trend, noise, wander := h.variance(signalAt), h.variance(trendAt), h.variance(noiseAt), h.variance(wanderAt)
 	clear(gradient)
-	byDeviation, rowSums := gradient[h.features():], make([]float64, u.Rows)
-	for i := range u.Rows {
-		row, rbf, dots := l.inverse.Row(i), l.rbf.Row(i), l.dots.Row(i)
-		byDeviation[noiseAt] += noise * (alpha[i]*alpha[i] - row[i])
-		byRBF, byTrend := 0.0, 0.0
+	extra, rowSums := gradient[h.features():], make([]float64, b.u.Rows)
+	for i := range b.u.Rows {
+		row, rbf, dots, nearby := l.inverse.Row(i), l.rbf.Row(i), l.dots.Row(i), l.nearby.Row(i)
+		extra[noiseAt] += noise * (alpha[i]*alpha[i] - row[i])
+		var byRBF, byTrend, byWander, byMemory float64
 		for j := range row {
 			w := alpha[i]*alpha[j] - row[j]
 			byRBF += w * rbf[j]
 			byTrend += w * dots[j]
+			byWander += w * nearby[j]
+			byMemory += w * nearby[j] * math.Abs(b.ticks[i]-b.ticks[j])
 			row[j] = w * (signal*rbf[j] + trend)
 		}
 		rowSums[i] = signal * byRBF
-		byDeviation[signalAt] += signal * byRBF
-		byDeviation[trendAt] += trend * byTrend
+		extra[signalAt] += signal * byRBF
+		extra[trendAt] += trend * byTrend
+		extra[wanderAt] += wander * byWander
+		extra[memoryAt] += wander * byMemory / (2 * h.memory())
 	}
-	l.sums = l.sums.Resized(u.Rows, u.Cols)
-	simd.MulAdd(l.sums, l.inverse, l.packed.Pack(u))
-	for i := range u.Rows {
-		for f, v := range u.Row(i) {
+	l.sums = l.sums.Resized(b.u.Rows, b.u.Cols)
+	simd.MulAdd(l.sums, l.inverse, l.packed.Pack(b.u))
+	for i := range b.u.Rows {
+		for f, v := range b.u.Row(i) {
 			gradient[f] += v * (l.sums.At(i, f) - rowSums[i]*v)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/noxd-project/noxd/internal/simd"
+	"github.com/noxd-project/noxd/window"
 )
 
 // Model is a trained predictor. It is immutable, and safe for concurrent use.
@@ -37,6 +38,7 @@ type description struct {
 	Slopes     []float64   `json:"slopes"`
 	Intercept  float64     `json:"intercept"`
 	Limits     Range       `json:"limits"` // of the process's mean, so that a wild input gives no wild NOx
+	Errors     errorModel  `json:"errors"`
 }
 
 // Range is a closed interval.
@@ -55,6 +57,10 @@ type Summary struct {
 	NOx             Range   `json:"nox_range"`
 	NOxStdDev       float64 `json:"nox_std_dev_ppm"`
 	HeldOutRMSE     float64 `json:"held_out_rmse_ppm"`
+	Sensor          Sensor  `json:"sensor"`
+
+	// Persistence is the share of the held-out error's variance that lasts for minutes.
+	Persistence float64 `json:"persistence"`
 }
 
 // Layout is the shape of the windows that the model reads.
@@ -70,6 +76,9 @@ func (m *Model) Summary() Summary {
 	summary.Inputs = slices.Clone(summary.Inputs)
 	return summary
 }
+
+// Window returns an empty sliding window of the shape that the model reads.
+func (m *Model) Window() *window.Window { return window.New(m.spec.Shape.shape(m.spec.Facts.Sensor)) }
 
 // ID identifies the model: it is the start of its file's checksum.
 func (m *Model) ID() string { return m.id }
@@ -123,11 +132,36 @@ func reorder[T any](values []T, order []int) []T {
 
 // Predict returns the nominal NOx for a window, in ppm. Ensemble and Sweep are for many offsets.
 func (m *Model) Predict(window []float64) float64 {
-	u := simd.NewMatrix(1, len(window))
-	m.spec.scale(u.Row(0), window)
+	u := simd.View(slices.Clone(window), 1, len(window))
+	m.spec.confine(u.Row(0), nil)
+	m.spec.scale(u.Row(0), u.Row(0))
 	var nox [1]float64
 	m.predictScaled(nox[:], u, new(simd.Matrix))
 	return nox[0]
+}
+
+// margin is the share of its training range by which an input may pass that range.
+const margin = 0.05
+
+// reach returns the values of an input that the model takes as they are.
+func (d *description) reach(input int) Range {
+	r := d.Facts.Inputs[input]
+	return Range{r.Min - margin*(r.Max-r.Min), r.Max + margin*(r.Max-r.Min)}
+}
+
+// confine holds each value of a window within its reach. Beyond its data a process falls back to its mean or runs
+// away, and the nearest operating point that it knows is a far better guess. offsets, if not nil, has each input's
+// range of offsets, and a value is kept if any of them would bring it within reach.
+func (d *description) confine(window []float64, offsets []Range) {
+	for input := range d.Transforms {
+		r := d.reach(input)
+		if offsets != nil {
+			r = Range{r.Min + offsets[input].Min, r.Max + offsets[input].Max}
+		}
+		for f := input; f < len(window); f += len(d.Transforms) {
+			window[f] = min(max(window[f], r.Min), r.Max)
+		}
+	}
 }
 
 // scale puts a window through the transforms and scales.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -13,54 +14,93 @@ import (
 // The search is Adam on the exact likelihood of a fresh random batch at each step, so that its cost does not grow
 // with the data.
 const (
-	searchSteps = 100
-	batchSize   = 512
+	searchSteps = 120
+	batchSize   = 384
 	searchRate  = 0.1
 )
 
-// priorSpread is the standard deviation of the Gaussian prior on each hyperparameter, about its starting value.
-// It matters only on short data, where the likelihood alone would switch most features off.
-const priorSpread = 1.5
+// hyperprior is a Gaussian prior on the hyperparameters, in the coordinates of the search. A feature's scale is
+// the sum of three of them: its own, its input's and its tick's. On short data the likelihood alone would switch
+// most features off; this way what is learnt at one tick is shared with the others.
+type hyperprior struct {
+	layout Layout
+	centre hyperparameters
+	spread []float64 // by coordinate: the hyperparameters' own, then each input's, then each tick's
+}
 
-func startingPoint(features int) hyperparameters {
-	h := make(hyperparameters, features+deviations)
+func newHyperprior(layout Layout) hyperprior {
+	features := layout.features()
+	p := hyperprior{layout: layout, centre: make(hyperparameters, features+extras)}
+	p.spread = slices.Repeat([]float64{1}, len(p.centre)+len(layout.Inputs)+layout.Ticks)
 	for f := range features {
-		h[f] = -math.Log(float64(features))/2 - 0.5 // typical windows are then about a length scale apart
+		// Smooth unless the data insists: typical windows start a third of a length scale apart.
+		p.centre[f], p.spread[f] = -math.Log(float64(features))/2-1.5, 0.7
 	}
-	h[features+trendAt], h[features+noiseAt] = -1, -1.5
+	// The trend is held small, because a steep one extrapolates worse than none.
+	copy(p.centre[features:], []float64{signalAt: 0, trendAt: -2.5, noiseAt: -1.5, wanderAt: -1.8,
+		memoryAt: math.Log(12 / layout.Period.Seconds())})
+	copy(p.spread[features:], []float64{signalAt: 1.5, trendAt: 0.35, noiseAt: 1.5, wanderAt: 1.5, memoryAt: 1.5})
+	return p
+}
+
+// shared returns the coordinates of a feature's input and of its tick.
+func (p hyperprior) shared(feature int) (input, tick int) {
+	inputs := len(p.layout.Inputs)
+	return len(p.centre) + feature%inputs, len(p.centre) + inputs + feature/inputs
+}
+
+func (p hyperprior) at(x []float64) hyperparameters {
+	h := slices.Clone(p.centre)
+	floats.Add(h, x[:len(h)])
+	for f := range h.features() {
+		input, tick := p.shared(f)
+		h[f] += x[input] + x[tick]
+	}
 	return h
 }
 
+// pull turns the likelihood's gradient, at the start of slope, into the posterior's at x.
+func (p hyperprior) pull(slope, x []float64, weight float64) {
+	clear(slope[len(p.centre):])
+	for f := range p.centre.features() {
+		input, tick := p.shared(f)
+		slope[input] += slope[f]
+		slope[tick] += slope[f]
+	}
+	for i, spread := range p.spread {
+		slope[i] -= weight * x[i] / (spread * spread)
+	}
+}
+
 // search returns the hyperparameters of highest posterior density, and leaves their scales in d.
-func search(ctx context.Context, d *description, data *Dataset, examples []int, rng *rand.Rand) (hyperparameters, error) {
-	features := data.layout.features()
-	start, h := startingPoint(features), startingPoint(features)
-	gradient := make(hyperparameters, len(h))
-	size := min(batchSize, len(examples))
-	u, z := simd.NewMatrix(size, features), make([]float64, size)
-	draw := newSampler(examples, rng)
-	priorWeight := float64(size) / float64(len(examples)) / (priorSpread * priorSpread)
+func search(ctx context.Context, d *description, data *examples, chosen []int, rng *rand.Rand) (hyperparameters, error) {
 	var (
-		l     likelihood
-		climb = newAdam(len(h))
+		prior    = newHyperprior(data.layout)
+		x, slope = make([]float64, len(prior.spread)), make([]float64, len(prior.spread))
+		size     = min(batchSize, len(chosen))
+		b        = batch{simd.NewMatrix(size, data.layout.features()), make([]float64, size), make([]float64, size)}
+		draw     = newSampler(chosen, rng)
+		climb    = newAdam(len(x))
+		l        likelihood
 	)
 	for step := range searchSteps {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
+		h := prior.at(x)
 		d.Scales = h.scales()
 		for row, i := range draw.take(size) {
-			d.scale(u.Row(row), data.window(i))
-			z[row] = d.Output.apply(data.nox[i])
+			d.scale(b.u.Row(row), data.window(b.u.Row(row), i))
+			b.z[row], b.ticks[row] = d.Output.apply(data.nox[i]), float64(data.clock[i])
 		}
-		if _, ok := l.evaluate(gradient, h, u, z); !ok {
-			h[features+noiseAt] += searchRate
+		if _, ok := l.evaluate(slope[:len(h)], h, b); !ok {
+			x[h.features()+noiseAt] += searchRate
 			continue
 		}
-		floats.AddScaled(gradient, -priorWeight, h)
-		floats.AddScaled(gradient, priorWeight, start)
-		climb.step(h, gradient, searchRate*min(1, 2*float64(searchSteps-step)/searchSteps))
+		prior.pull(slope, x, float64(size)/float64(len(chosen)))
+		climb.step(x, slope, searchRate*min(1, 2*float64(searchSteps-step)/searchSteps))
 	}
+	h := prior.at(x)
 	d.Scales = h.scales()
 	return h, nil
 }
@@ -92,8 +132,8 @@ type sampler struct {
 	rng  *rand.Rand
 }
 
-func newSampler(examples []int, rng *rand.Rand) sampler {
-	return sampler{pool: append([]int(nil), examples...), rng: rng}
+func newSampler(chosen []int, rng *rand.Rand) sampler {
+	return sampler{pool: slices.Clone(chosen), rng: rng}
 }
 
 // take returns n examples, valid until the next call.

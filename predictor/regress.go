@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/noxd-project/noxd/internal/colour"
 	"github.com/noxd-project/noxd/internal/simd"
 )
 
@@ -14,22 +15,28 @@ import (
 const blockSize = 256
 
 // moments is the sum over examples of φ·φᵀ, where φ is the kernel at each centre, the scaled features, 1, and
-// last the target. It is all that the weights depend on.
-func (m *Model) moments(ctx context.Context, data *Dataset, examples []int) (simd.Matrix, error) {
+// last the target, each whitened along time. It is all that the weights depend on.
+func (m *Model) moments(ctx context.Context, h hyperparameters, data *examples, chosen []int) (simd.Matrix, error) {
 	centres, features := m.centres.Rows, m.centres.Cols
 	size := centres + features + 2
 	sum, basis := simd.NewMatrix(size, size), simd.NewMatrix(blockSize, size)
-	var packed simd.Packed
-	for block := range slices.Chunk(examples, blockSize) {
+	var (
+		packed simd.Packed
+		noise  = colour.Filter{White: h.variance(noiseAt) + noiseFloor, Slow: h.variance(wanderAt), Ticks: h.memory()}
+		last   int
+	)
+	for block := range slices.Chunk(chosen, blockSize) {
 		rows := basis.Block(0, 0, len(block), size)
 		kernel, u := rows.Block(0, 0, len(block), centres), rows.Block(0, centres, len(block), features)
 		for row, i := range block {
-			m.spec.scale(u.Row(row), data.window(i))
+			m.spec.scale(u.Row(row), data.window(u.Row(row), i))
 			rows.Row(row)[size-2], rows.Row(row)[size-1] = 1, m.spec.Output.apply(data.nox[i])
 		}
 		logKernel(kernel, u, &m.packed, m.halfNorms)
-		for row := range block {
+		for row, i := range block {
 			simd.Exp(kernel.Row(row))
+			noise.Whiten(rows.Row(row), float64(data.clock[i]-last))
+			last = data.clock[i]
 		}
 		simd.MulAdd(sum, rows.T(), packed.Pack(rows))
 		if err := ctx.Err(); err != nil {
@@ -44,14 +51,13 @@ func (m *Model) moments(ctx context.Context, data *Dataset, examples []int) (sim
 func (m *Model) solve(h hyperparameters, moments ...simd.Matrix) error {
 	centres, features := m.centres.Rows, m.centres.Cols
 	size := centres + features + 1
-	noise := h.variance(noiseAt) + noiseFloor
 	prior := simd.NewMatrix(centres, centres)
 	logKernel(prior, m.centres, &m.packed, m.halfNorms)
 	for n := range centres {
 		simd.Exp(prior.Row(n))
 	}
 	// Close centres make the prior nearly singular. The jitter also keeps the weights from growing large.
-	for jitter := 1e-6; jitter < 1; jitter *= 10 {
+	for jitter := 1e-7; jitter < 1; jitter *= 10 {
 		a, b := simd.NewMatrix(size, size), simd.NewMatrix(size, 1)
 		for i := range size {
 			for _, part := range moments {
@@ -60,12 +66,12 @@ func (m *Model) solve(h hyperparameters, moments ...simd.Matrix) error {
 			}
 			switch {
 			case i < centres:
-				floats.AddScaled(a.Row(i)[:centres], noise/h.variance(signalAt), prior.Row(i))
-				a.Row(i)[i] += jitter * noise / h.variance(signalAt)
+				floats.AddScaled(a.Row(i)[:centres], 1/h.variance(signalAt), prior.Row(i))
+				a.Row(i)[i] += jitter / h.variance(signalAt)
 			case i < size-1:
-				a.Row(i)[i] += noise / h.variance(trendAt)
+				a.Row(i)[i] += 1 / h.variance(trendAt)
 			default:
-				a.Row(i)[i] += noise // the intercept's prior is as wide as the output
+				a.Row(i)[i]++ // the intercept's prior is as wide as the output
 			}
 		}
 		if new(simd.Solver).InvertFactor(a) {
@@ -77,16 +83,17 @@ func (m *Model) solve(h hyperparameters, moments ...simd.Matrix) error {
 	return errors.New("the regression is singular; check the inputs for wild values")
 }
 
-// predictExamples sets nox[i] for each of the examples.
-func (m *Model) predictExamples(nox []float64, data *Dataset, examples []int) {
+// predictExamples sets nox[i] for each of the chosen examples.
+func (m *Model) predictExamples(nox []float64, data *examples, chosen []int) {
 	var (
 		u       = simd.NewMatrix(blockSize, m.centres.Cols)
 		out     [blockSize]float64
 		scratch simd.Matrix
 	)
-	for block := range slices.Chunk(examples, blockSize) {
+	for block := range slices.Chunk(chosen, blockSize) {
 		for row, i := range block {
-			m.spec.scale(u.Row(row), data.window(i))
+			m.spec.confine(data.window(u.Row(row), i), nil)
+			m.spec.scale(u.Row(row), u.Row(row))
 		}
 		m.predictScaled(out[:], u.Block(0, 0, len(block), u.Cols), &scratch)
 		for row, i := range block {

@@ -2,12 +2,17 @@ package predictor
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/noxd-project/noxd/internal/simd"
 )
+
+// Shift is an input that takes an offset, and the range of the offsets that it is expected to take.
+type Shift struct {
+	Input int // an index into Layout.Inputs
+	Range
+}
 
 // shift evaluates a model under offsets on some of its inputs. It has two ways, which Sweep and Ensemble share.
 //
@@ -22,6 +27,7 @@ import (
 type shift struct {
 	model    *Model
 	inputs   []int       // that take an offset
+	ranges   []Range     // by input of the model: of its offsets
 	features []int       // of those inputs, at every tick
 	moved    simd.Packed // those features of the centres, transposed, and a row of ones
 
@@ -36,8 +42,12 @@ type shift struct {
 // value that Exp has clamped back into significance.
 const maxExponent = simd.ExpLimit / 3
 
-func newShift(m *Model, inputs []int) *shift {
-	s := &shift{model: m, inputs: slices.Clone(inputs), factors: true}
+func newShift(m *Model, shifts []Shift) *shift {
+	s := &shift{model: m, ranges: make([]Range, len(m.spec.Transforms)), factors: true}
+	for _, shift := range shifts {
+		s.inputs, s.ranges[shift.Input] = append(s.inputs, shift.Input), shift.Range
+	}
+	inputs := s.inputs
 	for tick := range m.spec.Shape.Ticks {
 		for _, input := range inputs {
 			f := tick*len(m.spec.Shape.Inputs) + input
@@ -117,31 +127,36 @@ type anchor struct {
 }
 
 func (s *shift) newAnchor() anchor {
-	return anchor{u: simd.NewMatrix(1, s.model.centres.Cols), kernel: simd.NewMatrix(1, s.model.centres.Rows)}
+	return anchor{window: make([]float64, s.model.centres.Cols), u: simd.NewMatrix(1, s.model.centres.Cols), kernel: simd.NewMatrix(1, s.model.centres.Rows)}
 }
 
 // anchorFactored sets a.kernel to weight · k(u, c), and pulls to d·u per unit of offset.
 func (s *shift) anchorFactored(a *anchor, window, pulls []float64) {
-	m := s.model
-	m.spec.scale(a.u.Row(0), window)
+	s.startAnchor(a, window)
 	s.project(pulls, a.u.Row(0))
-	s.finishAnchor(a, window)
+	s.finishAnchor(a)
 	simd.Exp(a.kernel.Row(0))
-	floats.Mul(a.kernel.Row(0), m.weights)
+	floats.Mul(a.kernel.Row(0), s.model.weights)
 }
 
 // anchorDirect sets a.kernel to log k(u, c) with the moved features of u at zero.
 func (s *shift) anchorDirect(a *anchor, window []float64) {
-	s.model.spec.scale(a.u.Row(0), window)
+	s.startAnchor(a, window)
 	for _, f := range s.features {
 		a.u.Row(0)[f] = 0
 	}
-	s.finishAnchor(a, window)
+	s.finishAnchor(a)
 }
 
-func (s *shift) finishAnchor(a *anchor, window []float64) {
+func (s *shift) startAnchor(a *anchor, window []float64) {
+	copy(a.window, window)
+	s.model.spec.confine(a.window, s.ranges)
+	s.model.spec.scale(a.u.Row(0), a.window)
+}
+
+func (s *shift) finishAnchor(a *anchor) {
 	m := s.model
-	a.window, a.linear = window, m.spec.Intercept+floats.Dot(m.spec.Slopes, a.u.Row(0))
+	a.linear = m.spec.Intercept + floats.Dot(m.spec.Slopes, a.u.Row(0))
 	logKernel(a.kernel, a.u, &m.packed, m.halfNorms)
 }
 

@@ -28,8 +28,8 @@ type sweepScratch struct {
 	direct                         directScratch
 }
 
-// Sweep prepares for offsets on the given inputs, which are indices into Layout.Inputs. It keeps the windows.
-func (m *Model) Sweep(windows [][]float64, inputs []int) *Sweep {
+// Sweep prepares for offsets on the given inputs. It keeps the windows.
+func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
 	s := newShift(m, inputs)
 	w := &Sweep{shift: s, windows: windows, reach: make([]float64, len(inputs))}
 	w.anchors = sync.OnceValue(func() []anchor {

@@ -48,8 +48,9 @@ func (c *calibrateCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Calibrated by %s on %d ticks from %.0f to %.0f s, where the RMSE goes from %.4g to %.4g ppm.\n\n",
+	fmt.Printf("Calibrated by %s on %d ticks from %.0f to %.0f s, where the RMSE goes from %.4g to %.4g ppm.\n",
 		calibration.Posterior.Method, calibration.Ticks, calibration.From, calibration.To, calibration.RMSEBefore, calibration.RMSEAfter)
+	fmt.Printf("The effective sample size is %.0f.\n\n", calibration.EffectiveSize)
 	return printOffsets(&calibration.Summary)
 }
 

@@ -30,6 +30,7 @@ type commands struct {
 	Calibrate calibrateCommand `cmd:"" help:"Calibrate once, on the first stabilised segment."`
 	Replay    replayCommand    `cmd:"" help:"Run the whole daemon on recordings and print its records."`
 	Eval      evalCommand      `cmd:"" help:"Print the error before and after calibration."`
+	Study     studyCommand     `cmd:"" help:"Repeat the paper's studies of warm-up, segment, noise and sizes on a log."`
 	Run       runCommand       `cmd:"" help:"Run the daemon on live sources and print its records."`
 	Validate  validateCommand  `cmd:"" help:"Check a config and a model without starting."`
 	Status    statusCommand    `cmd:"" help:"Show the running daemon at a glance."`

@@ -38,6 +38,9 @@ func (t *trainCommand) Run(ctx context.Context) error {
 		warn("on held-out data the model is hardly better than a constant; add inputs, or train on more varied running")
 	}
 	fmt.Printf("Trained on %d ticks: %s inputs, %s output, %d centres.\n", s.Examples, s.InputTransform, s.OutputTransform, s.Centres)
+	if s.Sensor != (predictor.Sensor{}) {
+		fmt.Printf("The window is set back by a delay of %v, and its oldest row has a lag of %v.\n", s.Sensor.Delay, s.Sensor.Lag)
+	}
 	fmt.Printf("Held-out RMSE: %.4g ppm, which is %.2f of NOx's standard deviation of %.4g ppm.\n",
 		s.HeldOutRMSE, s.HeldOutRMSE/s.NOxStdDev, s.NOxStdDev)
 	fmt.Printf("Wrote model %s to %s.\n", model.ID(), t.Out)

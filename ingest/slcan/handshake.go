@@ -49,6 +49,7 @@ type handshake struct {
 	step      step
 	reply     reply
 	answers   bool // the adapter has answered in this round
+	awake     bool // and had by the time of the bit rate, so it was not booting
 	rounds    int
 	sent      time.Time
 	lastFrame time.Time
@@ -84,9 +85,11 @@ func (h *handshake) advance(now time.Time) error {
 	case h.step == settingRate && h.reply == refused:
 		return errors.New("the adapter refuses the bit rate; check bitrate under [[source]]")
 	case h.step == settingRate:
+		h.awake = h.answers
 		return h.send(now, listening, "L\r")
 	case h.step == listening && (h.reply == refused || !h.answers):
 		return h.send(now, muting, "M1\r")
+	case h.step == muting && h.answers != h.awake: // the next round will find it awake
 	case h.step == muting && h.answers && h.reply != accepted:
 		return errCannotListen
 	case h.step == muting && (h.answers || h.rounds > 1):

@@ -49,6 +49,7 @@ type Daemon struct {
 	values   []float64     // of the last tick
 	last     pipeline.Status
 	counters monitor.Counters
+	warned   monitor.Counters // as of the last warning of losses
 	snapshot atomic.Pointer[snapshot]
 
 	sources  *sourceSet
@@ -79,24 +80,23 @@ func New(options Options) *Daemon {
 const shutdownWait = 4 * time.Second
 
 // Run predicts until ctx ends or, with standard input the only source, until that does.
-// It fails only if another process holds the state folder.
+// It fails only if another process holds the state folder, or if standard input never had a frame.
 func (d *Daemon) Run(ctx context.Context) error {
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
-	err := d.openState()
-	if err == nil {
-		d.start(background)
-		d.loop(ctx, background)
+	defer within(background, time.Second, d.logLines.Close)
+	if err := d.openState(); err != nil {
+		return err
 	}
-	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownWait)
+	d.start(background)
+	defer within(background, shutdownWait, d.shutDown)
+	return d.loop(ctx, background)
+}
+
+func within(ctx context.Context, limit time.Duration, work func(context.Context)) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	if err == nil {
-		d.shutDown(closing)
-	}
-	flush, cancelFlush := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-	defer cancelFlush()
-	d.logLines.Close(flush)
-	return err
+	work(ctx)
 }
 
 func (d *Daemon) openState() error {
@@ -145,9 +145,7 @@ func (d *Daemon) shutDown(ctx context.Context) {
 	d.file.Close(ctx)
 	await(ctx, d.sources.done)
 	await(ctx, d.listener.done)
-	flush, cancel := context.WithTimeout(ctx, time.Second) // a reader that has stopped is not waited for
-	defer cancel()
-	d.stdout.Close(flush)
+	within(ctx, time.Second, d.stdout.Close) // a reader that has stopped is not waited for
 	d.log.Info("stopped", zap.Uint64("ticks", d.counters.Ticks), zap.Uint64("late_ticks", d.counters.LateTicks),
 		zap.Uint64("dropped_records", d.stdout.Dropped()+d.file.Dropped()))
 }

@@ -66,9 +66,10 @@ func (d *Daemon) adopt(outcome pipeline.Outcome) {
 	d.counters.Calibrations++
 	d.urgent = d.urgent || first
 	d.log.Info("calibrated", zap.Float64("alpha_ppm", s.Offsets[0].Median),
-		zap.Float64("rmse_before_ppm", s.RMSEBefore), zap.Float64("rmse_after_ppm", s.RMSEAfter))
+		zap.Float64("rmse_before_ppm", s.RMSEBefore), zap.Float64("rmse_after_ppm", s.RMSEAfter),
+		zap.Float64("effective_sample_size", s.EffectiveSize))
 	for _, warning := range s.Warnings() {
-		d.log.Warn("an offset is at its bound", zap.String("detail", warning))
+		d.log.Warn("the calibration needs a look", zap.String("detail", warning))
 	}
 	d.saveIfDue()
 }

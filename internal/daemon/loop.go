@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"go.uber.org/zap"
@@ -24,18 +25,21 @@ const (
 )
 
 // loop ends with ctx. What it starts lives in background, which outlasts it.
-func (d *Daemon) loop(ctx, background context.Context) {
+func (d *Daemon) loop(ctx, background context.Context) error {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
 		select {
 		case <-ctx.Done():
-			return
+			return nil
 		case <-d.sources.done:
+			if d.sources.sources[0].frames.Load() == 0 {
+				return errors.New(`standard input ended without a frame; pipe "candump -L" into noxd, or add a [[source]] to the config`)
+			}
 			d.log.Info("standard input has ended")
 			d.advance(background)
 			d.tick(background)
-			return
+			return nil
 		case outcome := <-d.outcomes:
 			d.adopt(outcome)
 		case <-d.options.Reload:
@@ -109,8 +113,8 @@ func (d *Daemon) tick(ctx context.Context) {
 
 // warnOfLosses logs what has been dropped since its last call.
 func (d *Daemon) warnOfLosses() {
-	was, is := d.counters, &d.counters
-	is.DroppedStdout, is.DroppedFile = d.stdout.Dropped(), d.file.Dropped()
+	was, is := d.warned, d.counters
+	d.warned = is
 	if is.DroppedStdout > was.DroppedStdout {
 		d.log.Warn("standard output is blocked or closed, and records are dropped",
 			zap.Uint64("so_far", is.DroppedStdout), zap.Error(d.stdout.Err()))

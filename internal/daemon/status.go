@@ -42,7 +42,7 @@ func (d *Daemon) publishStatus(tick *window.Tick) {
 	c, now := d.pipeline.Config(), d.timeline.now()
 	feeds, dropped := d.sources.intake.report()
 	d.counters.DroppedSamples += dropped
-	d.counters.DroppedLogLines = d.logLines.Dropped()
+	d.counters.DroppedStdout, d.counters.DroppedFile, d.counters.DroppedLogLines = d.stdout.Dropped(), d.file.Dropped(), d.logLines.Dropped()
 	if d.saver != nil {
 		d.counters.Saves, d.counters.FailedSaves = d.saver.saves.Load(), d.saver.failures.Load()
 	}

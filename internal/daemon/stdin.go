@@ -69,25 +69,26 @@ func (c *chunkReader) Read(p []byte) (int, error) {
 
 // piped stamps candump's frames with their arrival, because its clock may be another machine's.
 type piped struct {
-	frames         ingest.FrameReader
-	log            *zap.Logger
-	stamp, arrival time.Duration // of the last frame
-	ahead          time.Duration // how far the stamps have outrun the arrivals
+	frames  ingest.FrameReader
+	log     *zap.Logger
+	stamp   time.Duration // of the last frame
+	arrival time.Time
+	ahead   time.Duration // how far the stamps have outrun the arrivals
 }
 
 func (p *piped) Read(frame *ingest.Frame) error {
 	if err := p.frames.Read(frame); err != nil {
 		return err
 	}
-	now := steadyTime()
+	now := time.Now()
 	if step := frame.Time - p.stamp; step.Abs() < 2*time.Second { // a longer one is a pause or a step of its clock
-		p.ahead = max(0, p.ahead+step-(now-p.arrival))
+		p.ahead = max(0, p.ahead+step-min(now.Sub(p.arrival), time.Hour))
 	}
 	if p.ahead > 10*time.Second {
 		p.ahead = 0
 		p.log.Error(`frames come faster than their time stamps, so the ticks are wrong; give a recording to "noxd replay"`)
 	}
-	p.stamp, p.arrival, frame.Time = frame.Time, now, time.Duration(time.Now().UnixNano())
+	p.stamp, p.arrival, frame.Time = frame.Time, now, time.Duration(now.UnixNano())
 	return nil
 }
 

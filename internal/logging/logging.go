@@ -23,7 +23,7 @@ func New(w io.Writer) *zap.Logger {
 		encoding.TimeKey, encoding.EncodeLevel = "", encodePriority
 	}
 	core := zapcore.NewCore(zapcore.NewConsoleEncoder(encoding), zapcore.AddSync(w), zapcore.InfoLevel)
-	return zap.New(limiter{core, &repeats{now: time.Now, seen: map[subject]*allowance{}}})
+	return zap.New(limiter{core, &repeats{seen: map[subject]*allowance{}}})
 }
 
 func encodePriority(level zapcore.Level, encoder zapcore.PrimitiveArrayEncoder) {
@@ -60,14 +60,13 @@ type allowance struct {
 
 type repeats struct {
 	mutex sync.Mutex
-	now   func() time.Time
 	seen  map[subject]*allowance
 }
 
 func (r *repeats) admit(s subject) (held int, ok bool) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	now, a := r.now(), r.seen[s]
+	now, a := time.Now(), r.seen[s]
 	if a == nil {
 		a = &allowance{tokens: burst, updated: now}
 		r.seen[s] = a

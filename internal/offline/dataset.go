@@ -4,14 +4,15 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/noxd-project/noxd/internal/recording"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/window"
 )
 
-// Dataset gathers every tick at which the engine runs, the window is full and the NOx sensor reads. Gates and
-// warm-up do not apply: the model has to predict outside them too. Each log stands alone.
+// Dataset gathers every tick at which the engine runs. Gates and warm-up do not apply:
+// the model has to predict outside them too. Each log stands alone.
 func (j Job) Dataset(ctx context.Context) (*predictor.Dataset, error) {
 	data := predictor.NewDataset(j.Config.Layout)
 	for _, log := range j.Logs {
@@ -24,17 +25,19 @@ func (j Job) Dataset(ctx context.Context) (*predictor.Dataset, error) {
 
 func (j Job) gather(ctx context.Context, data *predictor.Dataset, log string) error {
 	c := j.Config
-	recent := window.New(len(c.Layout.Inputs), c.Layout.Ticks, c.Layout.Period)
+	data.Break()
+	var next time.Duration
 	running, gaps := 0, make([]int, len(c.Layout.Inputs))
 	lacks, err := j.ticks(ctx, []string{log}, func(tick *window.Tick) error {
+		if tick.Time != next {
+			data.Break()
+		}
 		if !c.Running.Holds(tick) {
-			recent.Reset()
 			return nil
 		}
+		next = tick.Time + c.Layout.Period
 		nox := tick.Measured(c.NOx)
-		if inputs := recent.Push(tick); inputs != nil {
-			data.Add(inputs, nox) // which leaves out a tick with no NOx
-		}
+		data.Add(tick.Values[:len(gaps)], nox)
 		if !math.IsNaN(nox) {
 			running++
 			for i := range gaps {

@@ -108,13 +108,17 @@ func (e *Evaluation) WriteTable(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprintf(table, "Calibrated on %.0f to %.0f s, and scored on the %d ticks after that.\n\n",
 		e.Calibration.From, e.Calibration.To, e.Ticks)
-	fmt.Fprint(table, "error in ppm\tRMSE\t90th\t95th\t98th\t95 % coverage\t\n")
-	for _, s := range e.Scores {
+	writeScores(table, "error in ppm", e.Scores)
+	return table.Flush()
+}
+
+func writeScores(table io.Writer, corner string, scores []Score) {
+	fmt.Fprint(table, corner+"\tRMSE\t90th\t95th\t98th\t95 % coverage\t\n")
+	for _, s := range scores {
 		coverage := "-"
 		if s.Coverage != nil {
 			coverage = fmt.Sprintf("%.1f %%", *s.Coverage)
 		}
 		fmt.Fprintf(table, "%s\t%.1f\t%.1f\t%.1f\t%.1f\t%s\t\n", s.Name, s.RMSE, s.P90, s.P95, s.P98, coverage)
 	}
-	return table.Flush()
 }

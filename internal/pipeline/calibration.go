@@ -13,10 +13,13 @@ import (
 
 // Summary is what a calibration found, without its draws.
 type Summary struct {
-	From    float64          `json:"from"` // the start of the segment's first tick, in seconds
-	To      float64          `json:"to"`   // the end of its last
-	Ticks   int              `json:"ticks"`
-	Offsets []calib.Estimate `json:"offsets"`
+	From          float64          `json:"from"` // the start of the segment's first tick, in seconds
+	To            float64          `json:"to"`   // the end of its last
+	Ticks         int              `json:"ticks"`
+	Offsets       []calib.Estimate `json:"offsets"`
+	Method        string           `json:"method"`
+	EffectiveSize float64          `json:"effective_sample_size"`
+	Note          string           `json:"note,omitempty"`
 
 	// The nominal model's error on the segment, and the RMSE there once calibrated.
 	MeanError  float64 `json:"mean_error_ppm"`
@@ -33,9 +36,12 @@ type Calibration struct {
 	Posterior *calib.Posterior `json:"posterior"`
 }
 
-// Warnings names each offset that has piled up at a bound of its prior.
+// Warnings returns the note, and names each offset that has piled up at a bound of its prior.
 func (s *Summary) Warnings() []string {
 	var warnings []string
+	if s.Note != "" {
+		warnings = append(warnings, s.Note)
+	}
 	for _, e := range s.Offsets {
 		if e.AtBound != "" {
 			warnings = append(warnings, fmt.Sprintf("the offset of %q piles up at the %s of its prior (median %.4g); "+
@@ -50,6 +56,7 @@ type Job struct {
 	config      *config.Config
 	model       *predictor.Model
 	segment     calib.Segment
+	inForce     *calib.Posterior
 	clockOffset time.Duration
 }
 
@@ -59,6 +66,7 @@ type Outcome struct {
 	Calibration *Calibration // nil if it was rejected
 
 	predictive *calib.Predictive
+	age        time.Duration // of the calibration in force, when the segment ended
 }
 
 // IsDue reports whether a calibration is due after the last Step.
@@ -69,13 +77,17 @@ func (p *Pipeline) Due() *Job {
 	if !p.IsDue() {
 		return nil
 	}
-	return &Job{p.config, p.model, p.selector.Take(), p.clockOffset}
+	job := &Job{config: p.config, model: p.model, segment: p.selector.Take(), clockOffset: p.clockOffset}
+	if job.segment.Age = p.age; p.current != nil {
+		job.inForce = p.current.Posterior
+	}
+	return job
 }
 
 // Run calibrates.
 func (j *Job) Run(ctx context.Context) Outcome {
 	from, to := j.segment.Times[0], j.segment.Times[len(j.segment.Times)-1]+j.config.Layout.Period
-	outcome := Outcome{Summary: Summary{
+	outcome := Outcome{age: j.segment.Age, Summary: Summary{
 		From: (from + j.clockOffset).Seconds(), To: (to + j.clockOffset).Seconds(), Ticks: len(j.segment.NOx),
 	}}
 	if err := j.run(ctx, &outcome); err != nil {
@@ -85,7 +97,7 @@ func (j *Job) Run(ctx context.Context) Outcome {
 }
 
 func (j *Job) run(ctx context.Context, outcome *Outcome) error {
-	posterior, err := calib.Run(ctx, j.model, j.config.Prior, j.segment, j.config.Calibration)
+	posterior, err := calib.Run(ctx, j.model, j.config.Prior, j.segment, j.inForce, j.config.Calibration)
 	if err != nil {
 		return err
 	}
@@ -94,11 +106,11 @@ func (j *Job) run(ctx context.Context, outcome *Outcome) error {
 		return err
 	}
 	c := &outcome.Summary
-	c.Offsets = posterior.Estimates()
+	c.Method, c.Offsets, c.EffectiveSize, c.Note = posterior.Method, posterior.Estimates(), posterior.EffectiveSize, posterior.Note
 	nominal, n := [][]float64{make([]float64, c.Ticks)}, float64(c.Ticks)
 	j.model.Sweep(j.segment.Windows, nil).Predict(nominal, [][]float64{nil})
 	for t, measured := range j.segment.NOx {
-		before, after := measured-nominal[0][t], measured-predictive.At(j.segment.Windows[t]).Median
+		before, after := measured-nominal[0][t], measured-predictive.At(j.segment.Windows[t], 0).Median
 		c.MeanError += before / n
 		c.RMSEBefore += before * before / n
 		c.RMSEAfter += after * after / n
@@ -111,7 +123,7 @@ func (j *Job) run(ctx context.Context, outcome *Outcome) error {
 // Apply puts an outcome's calibration in force, if it has one.
 func (p *Pipeline) Apply(outcome Outcome) {
 	if outcome.Calibration != nil {
-		p.current, p.predictive = outcome.Calibration, outcome.predictive
+		p.current, p.predictive, p.age = outcome.Calibration, outcome.predictive, p.age-outcome.age
 	}
 }
 

@@ -27,7 +27,8 @@ type Pipeline struct {
 	selector   *calib.Selector
 	nominal    *predictor.Ensemble
 	predictive *calib.Predictive
-	current    *Calibration // nil before the first
+	current    *Calibration  // nil before the first
+	age        time.Duration // of running since its segment ended
 
 	next    time.Duration // the time of the tick that follows the last
 	started bool          // something has been heard since the engine last stopped
@@ -48,7 +49,7 @@ func New(c *config.Config, model *predictor.Model) (*Pipeline, error) {
 	}
 	p := &Pipeline{
 		config: c, model: model, engine: newName(c.Engine),
-		window:   window.New(len(c.Layout.Inputs), c.Layout.Ticks, c.Layout.Period),
+		window:   model.Window(),
 		selector: calib.NewSelector(c.Schedule, c.Layout.Period),
 		nominal:  model.Ensemble([][]float64{nil}, nil),
 		obstacle: windowFilling, tally: make([]int, int(firstGate)+len(c.Gates)),
@@ -76,6 +77,9 @@ func (p *Pipeline) Step(tick *window.Tick) *Record {
 		r.Status = Filling
 	default:
 		p.predict(r, inputs)
+	}
+	if r.Status != EngineOff && p.silence == 0 {
+		p.age += p.config.Layout.Period
 	}
 	p.obstacle = p.findObstacle(r, tick)
 	p.tally[p.obstacle]++
@@ -129,7 +133,8 @@ func (p *Pipeline) stop() {
 func (p *Pipeline) predict(r *Record, inputs []float64) {
 	var nominal [1]float64
 	p.nominal.Predict(nominal[:], inputs)
-	prediction := p.predictive.At(inputs)
+	prediction := p.predictive.At(inputs, p.age)
+	r.Outside = prediction.Outside
 	r.Status, r.Uncalibrated, r.NOx = Calibrated, nominal[0], prediction.Median
 	if p.current == nil {
 		r.Status, r.NOx = Uncalibrated, r.Uncalibrated

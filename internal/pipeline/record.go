@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"encoding/json"
+	"math"
+	"strconv"
 	"time"
 
 	"github.com/noxd-project/noxd/internal/decimal"
@@ -30,6 +32,7 @@ type Record struct {
 	Uncalibrated, Measured float64
 	Status                 Status
 	Check                  string
+	Outside                bool    // the inputs lie outside the model's training data
 	Missing                []*Name // inputs with no usable reading
 	Held                   []*Name // inputs whose reading is from an earlier tick
 }
@@ -62,6 +65,11 @@ func (r *Record) AppendJSON(dst []byte) []byte {
 	dst = decimal.AppendValue(append(dst, `,"measured_ppm":`...), r.Measured, measuredDigits, "null")
 	dst = append(append(append(dst, `,"status":"`...), r.Status...), '"')
 	dst = append(append(append(dst, `,"check":"`...), r.Check...), '"')
+	if dst = append(dst, `,"outside":`...); math.IsNaN(r.NOx) {
+		dst = append(dst, "null"...)
+	} else {
+		dst = strconv.AppendBool(dst, r.Outside)
+	}
 	dst = appendNames(dst, `,"missing":`, r.Missing)
 	dst = appendNames(dst, `,"held":`, r.Held)
 	return append(dst, "}\n"...)

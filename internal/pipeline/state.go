@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/noxd-project/noxd/calib"
 )
@@ -33,8 +34,9 @@ func (k Key) Mismatch(other Key) string {
 
 // State is what a pipeline has learnt, and keeps across restarts. Nothing that it points to ever changes.
 type State struct {
-	Key         Key          `json:"key"`
-	Calibration *Calibration `json:"calibration"`
+	Key         Key           `json:"key"`
+	Calibration *Calibration  `json:"calibration"`
+	Age         time.Duration `json:"age_ns"` // of running since its segment ended
 }
 
 // Key identifies the pipeline's engine, model and inputs.
@@ -48,7 +50,7 @@ func (p *Pipeline) Key() Key {
 }
 
 // State returns what the pipeline has learnt.
-func (p *Pipeline) State() State { return State{Key: p.Key(), Calibration: p.current} }
+func (p *Pipeline) State() State { return State{Key: p.Key(), Calibration: p.current, Age: p.age} }
 
 // Restore takes up a state, or says why it cannot and changes nothing.
 func (p *Pipeline) Restore(state State) error {
@@ -62,7 +64,7 @@ func (p *Pipeline) Restore(state State) error {
 	if err != nil {
 		return fmt.Errorf("invalid state: %w", err)
 	}
-	p.current, p.predictive = state.Calibration, predictive
+	p.current, p.predictive, p.age = state.Calibration, predictive, max(0, state.Age)
 	return nil
 }
 
@@ -71,7 +73,7 @@ func (p *Pipeline) Restore(state State) error {
 func (p *Pipeline) Succeed(old *Pipeline) error {
 	p.clockOffset = old.clockOffset
 	was, is := old.config, p.config
-	if slices.Equal(was.Layout.Inputs, is.Layout.Inputs) && was.Layout.Ticks == is.Layout.Ticks && was.Layout.Period == is.Layout.Period {
+	if slices.Equal(was.Layout.Inputs, is.Layout.Inputs) && old.window.Shape() == p.window.Shape() {
 		p.window, p.next, p.started, p.silence = old.window, old.next, old.started, old.silence
 		if was.Schedule == is.Schedule && p.Key().Mismatch(old.Key()) == "" {
 			p.selector = old.selector

@@ -1,0 +1,134 @@
+package calib_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/internal/sim"
+	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/internal/testrig"
+)
+
+func ExampleSelector() {
+	selector := calib.NewSelector(calib.Schedule{Warmup: 2 * time.Second, Segment: 3 * time.Second, Every: 4 * time.Second}, time.Second)
+	for second := range 14 {
+		if second == 3 || second > 9 { // a gate fails, and later the sensor goes blind
+			selector.Skip()
+		} else {
+			selector.Add(time.Duration(second)*time.Second, nil, 0)
+		}
+		if selector.Due() {
+			fmt.Println(selector.Take().Times)
+		}
+	}
+	// Output:
+	// [2s 4s 5s]
+	// [7s 8s 9s]
+}
+
+var prior = calib.Prior{{Signal: "nox", Min: -100, Max: 100}, {Signal: "air_flow", Min: -120, Max: 120}}
+
+// obedient returns a segment that obeys the method's equation exactly, with white noise of 3 ppm.
+func obedient(t testing.TB, cycle sim.Cycle, ticks int, alpha, air float64) calib.Segment {
+	p, rng := testrig.Pipeline(t, ""), rand.New(rand.NewPCG(1, 1))
+	engine, recent := sim.New(cycle, sim.Offsets{}, 5), p.Model().Window()
+	var s calib.Segment
+	for len(s.NOx) < ticks {
+		tick := engine.Tick(nil, p.Config().Signals)
+		if window := slices.Clone(recent.Push(tick)); window != nil && tick.Time > time.Minute {
+			s.NOx = append(s.NOx, p.Model().Predict(window)+alpha+3*rng.NormFloat64())
+			for f := slices.Index(p.Config().Layout.Inputs, "air_flow"); f < len(window); f += len(p.Config().Layout.Inputs) {
+				window[f] += air
+			}
+			s.Times, s.Windows = append(s.Times, tick.Time), append(s.Windows, window)
+		}
+	}
+	return s
+}
+
+func run(t testing.TB, s calib.Segment, inForce *calib.Posterior, o calib.Options) *calib.Posterior {
+	t.Helper()
+	return testenv.Must(calib.Run(t.Context(), testrig.Model(t), prior, s, inForce, o))(t)
+}
+
+func TestKnownOffsetsAreRecovered(t *testing.T) {
+	segment := obedient(t, sim.Transient, 200, 35, -70)
+	for _, c := range []struct {
+		options calib.Options
+		within  float64 // the widest that an interval may be, as a share of its prior
+	}{{calib.Options{}, 0.15}, {calib.Options{Method: "abc-ks", NoisePPM: 3, Quantile: 0.01, Main: 4000}, 0.5}} {
+		posterior := run(t, segment, nil, c.options)
+		for i, want := range []float64{35, -70} {
+			e := posterior.Estimates()[i]
+			if want < e.Lo || want > e.Hi || e.Hi-e.Lo > c.within*(prior[i].Max-prior[i].Min) || e.AtBound != "" || posterior.EffectiveSize < 20 {
+				t.Errorf("%s: got %+v from %.0f draws, want %g", posterior.Method, e, posterior.EffectiveSize, want)
+			}
+		}
+	}
+}
+
+func TestAnOffsetBeyondItsPriorIsReported(t *testing.T) {
+	for _, options := range []calib.Options{{}, {Method: "abc-ks", Main: 2000}} {
+		if e := run(t, obedient(t, sim.Transient, 200, 170, 0), nil, options).Estimates()[0]; e.AtBound != "max" {
+			t.Errorf("%q: got %+v", options.Method, e)
+		}
+	}
+}
+
+func TestSpikesHardlyMoveThePosterior(t *testing.T) {
+	segment := obedient(t, sim.Transient, 200, 35, -70)
+	for i := 7; i < 200; i += 33 {
+		segment.NOx[i] += 1500
+	}
+	if e := run(t, segment, nil, calib.Options{}).Estimates(); math.Abs(e[0].Median-35) > 8 || math.Abs(e[1].Median+70) > 12 {
+		t.Errorf("got %+v", e)
+	}
+}
+
+func TestALongIdleMovesThePosteriorLittle(t *testing.T) {
+	first := run(t, obedient(t, sim.Transient, 200, 35, -70), nil, calib.Options{})
+	idle := obedient(t, sim.Idle, 600, 35+15, -70) // where the model is 15 ppm out
+	idle.Age = 10 * time.Minute
+	before, after := first.Estimates(), run(t, idle, first, calib.Options{}).Estimates()
+	if math.Abs(after[0].Median-before[0].Median) > 8 || math.Abs(after[1].Median-before[1].Median) > 8 {
+		t.Errorf("from %+v\nto %+v", before, after)
+	}
+}
+
+func TestACalibrationThatWouldPredictWorseIsRejected(t *testing.T) {
+	first := run(t, obedient(t, sim.Transient, 200, 35, -70), nil, calib.Options{})
+	erratic := obedient(t, sim.Transient, 200, 35, -70)
+	erratic.Age = 100 * time.Hour // so that little is remembered
+	for i := range erratic.NOx {
+		erratic.NOx[i] += []float64{60, -60, 60, -60}[i/50]
+	}
+	_, err := calib.Run(t.Context(), testrig.Model(t), prior, erratic, first, calib.Options{})
+	if err == nil || !strings.Contains(err.Error(), "would predict worse") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestIntervalsWidenWithLevelAgeAndDistance(t *testing.T) {
+	width := func(posterior *calib.Posterior, window []float64, age time.Duration) float64 {
+		p := testenv.Must(calib.NewPredictive(testrig.Model(t), posterior))(t).At(window, age)
+		return p.Hi - p.Lo
+	}
+	driving, idling := obedient(t, sim.Transient, 200, 35, -70), obedient(t, sim.Idle, 200, 35, -70)
+	onDrive, onIdle := run(t, driving, nil, calib.Options{}), run(t, idling, nil, calib.Options{})
+	high, low := driving.Windows[slices.Index(driving.NOx, slices.Max(driving.NOx))], idling.Windows[0]
+	if a, b := width(onDrive, low, 0), width(onDrive, high, 0); b < 2*a {
+		t.Errorf("at idle %g, and at the highest NOx %g", a, b)
+	}
+	if a, b := width(onDrive, low, 0), width(onDrive, low, 50*time.Hour); b < 2*a {
+		t.Errorf("when new %g, and when old %g", a, b)
+	}
+	if a, b := width(onDrive, high, 0), width(onIdle, high, 0); b < 1.5*a {
+		t.Errorf("calibrated there %g, and at idle only %g", a, b)
+	}
+}

@@ -1,0 +1,77 @@
+package calib
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/noxd-project/noxd/internal/testenv"
+)
+
+func TestKSAgreesWithGonumAndItsBoundNeverOverstates(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 300 {
+		n, shift := 1+rng.IntN(60), 3*rng.NormFloat64()
+		observed, simulated := make([]float64, n), make([]float64, n)
+		for i := range n {
+			observed[i], simulated[i] = math.Round(3*rng.NormFloat64()), shift+3*rng.NormFloat64() // with ties
+		}
+		r, counts := newRanker(observed), make([]int32, n+1)
+		want := int(math.Round(float64(n) * stat.KolmogorovSmirnov(r.sorted, nil, slices.Sorted(slices.Values(simulated)), nil)))
+		for i, v := range simulated {
+			counts[r.rank(v)]++
+			if got := distance(counts, n-1-i); got > want || i == n-1 && got != want {
+				t.Fatalf("after %d of %d: got %d, want %d", i+1, n, got, want)
+			}
+		}
+	}
+}
+
+func TestMixtureQuantilesSolveTheExactDistribution(t *testing.T) {
+	for _, means := range [][]float64{{5}, {0, 1, 3, 20}, {-400, -400, 0, 900, 900}} {
+		for _, level := range []float64{0.025, 0.5, 0.975} {
+			x, share := newMixture(means, 2).quantile(level, distuv.UnitNormal.Quantile(level)), 0.0
+			for _, mean := range means {
+				share += distuv.Normal{Mu: mean, Sigma: 2}.CDF(x) / float64(len(means))
+			}
+			if math.Abs(share-level) > 1e-4 {
+				t.Errorf("%v: the %g quantile is %g, where the distribution is %g", means, level, x, share)
+			}
+		}
+	}
+}
+
+func TestAnnealingFindsAGaussiansMomentsAndEvidence(t *testing.T) {
+	// x is 3 ± 0.1, and x + y is 1 ± 0.01: a ridge, a ten-thousandth of the box.
+	target := func(_ context.Context, out []float64, theta [][]float64) error {
+		for i, v := range theta {
+			out[i] = math.Pow((v[0]-3)/0.1, 2) + math.Pow((v[0]+v[1]-1)/0.01, 2)
+		}
+		return nil
+	}
+	p := newPopulation(hypothesis{[]Bias{{"", -5, 5}, {"", -5, 5}, {"", 2, 2}}, 1}, 1000, rand.New(rand.NewPCG(1, 1)))
+	testenv.Check(t, p.anneal(t.Context(), newQuadratic(3).costs, target, linearLeg))
+	var x, sum []float64
+	for _, v := range p.theta {
+		x, sum = append(x, v[0]), append(sum, v[0]+v[1])
+	}
+	mean, spread := stat.MeanStdDev(x, nil)
+	evidence := -2 * math.Log(2*math.Pi*0.1*0.01/100)
+	if math.Abs(mean-3) > 0.015 || math.Abs(spread-0.1) > 0.01 || math.Abs(stat.StdDev(sum, nil)-0.01) > 0.001 || math.Abs(p.cost-evidence) > 0.6 {
+		t.Errorf("x is %g ± %g, the sum ± %g, and the cost %g for %g", mean, spread, stat.StdDev(sum, nil), p.cost, evidence)
+	}
+}
+
+func TestBlurAddsItsVariance(t *testing.T) {
+	q := newQuadratic(1)
+	q.believe(0, 4, 2)
+	q.blur(0, 3)
+	if g := q.solve(); math.Abs(g.mean[0]-4) > 1e-12 || math.Abs(g.variance([]float64{1})-5) > 1e-12 {
+		t.Errorf("got %g with the variance %g", g.mean[0], g.variance([]float64{1}))
+	}
+}

@@ -1,0 +1,229 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/ingest/candump"
+	"github.com/noxd-project/noxd/internal/sim"
+	"github.com/noxd-project/noxd/internal/state"
+	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/internal/testrig"
+)
+
+// process is "noxd run", with its outputs in files.
+type process struct {
+	*exec.Cmd
+	t              testing.TB
+	stdin          io.WriteCloser
+	stdout, stderr string
+}
+
+func startDaemon(t testing.TB, args ...string) *process {
+	dir := t.TempDir()
+	p := &process{Cmd: exec.Command("noxd", append([]string{"run"}, args...)...), t: t,
+		stdout: filepath.Join(dir, "stdout"), stderr: filepath.Join(dir, "stderr")}
+	out, log := testenv.Must(os.Create(p.stdout))(t), testenv.Must(os.Create(p.stderr))(t)
+	defer out.Close()
+	defer log.Close()
+	p.Stdout, p.Stderr, p.stdin = out, log, testenv.Must(p.StdinPipe())(t)
+	testenv.Check(t, p.Start())
+	t.Cleanup(func() {
+		if p.kill(); t.Failed() {
+			t.Logf("the daemon's log:\n%s", read(t, p.stderr))
+		}
+	})
+	return p
+}
+
+func (p *process) kill() {
+	if p.ProcessState == nil {
+		_, _ = p.Process.Kill(), p.Wait()
+	}
+}
+
+func (p *process) terminate() {
+	p.t.Helper()
+	testenv.Check(p.t, p.Process.Signal(syscall.SIGTERM))
+	testenv.Check(p.t, p.Wait())
+}
+
+func (p *process) records() []record { return parseRecords(p.t, read(p.t, p.stdout)) }
+
+// awaitLog waits for a pattern in the log, and returns its last group.
+func (p *process) awaitLog(pattern string) string {
+	p.t.Helper()
+	var match []string
+	expression := regexp.MustCompile(pattern)
+	testenv.Eventually(p.t, pattern, func() bool {
+		match = expression.FindStringSubmatch(read(p.t, p.stderr))
+		return match != nil
+	})
+	return match[len(match)-1]
+}
+
+func (p *process) address() string { return p.awaitLog(`listening for HTTP {"address": "(.*?)"`) }
+
+// feed writes a biased engine to standard input at 20 times its pace, until the daemon or the test ends.
+func (p *process) feed(seed uint64, alter func(*sim.Reading)) {
+	go func() {
+		engine := sim.New(sim.Transient, testrig.Biased, seed)
+		for {
+			var lines []byte
+			reading := engine.Next()
+			if alter != nil {
+				alter(&reading)
+			}
+			reading.Frames(0, func(frame *ingest.Frame) { lines = candump.Append(lines, frame) })
+			if _, err := p.stdin.Write(lines); err != nil {
+				return
+			}
+			time.Sleep(sim.Step / 20)
+		}
+	}()
+}
+
+// fastEngine returns the arguments for the simulated engine at 20 ticks a second.
+func fastEngine(t testing.TB, more string) []string {
+	config := testenv.Write(t, "noxd.toml", sim.Config+"[window]\nseconds = 0.25\nrate_hz = 20\n"+more)
+	model := testenv.Write(t, "model", string(testrig.ModelFile(t, 50*time.Millisecond)))
+	return []string{"--config", config, "--model", model, "--state", t.TempDir()}
+}
+
+func get(t testing.TB, url string) (int, string) {
+	t.Helper()
+	response, err := http.Get(url)
+	testenv.Check(t, err)
+	defer response.Body.Close()
+	return response.StatusCode, string(testenv.Must(io.ReadAll(response.Body))(t))
+}
+
+func TestTheTruckThroughAnAdapterOnAPseudoTerminal(t *testing.T) {
+	const speed = 10
+	socket := testenv.NewSocket(t)
+	device, _ := socket.Plug(t)
+	config, model, log := fastTruck(t, speed, fmt.Sprintf(
+		"[calibration]\nwarmup = '1s'\nsegment = '3s'\nevery = '3s'\n[[source]]\nkind = 'slcan'\ndevice = %q\n", socket.Path))
+	frames := truckFrames(t, log)
+	daemon := startDaemon(t, "--config", config, "--model", model, "--state", t.TempDir())
+
+	// A Lawicel adapter: it answers each command, and passes frames on once it is open.
+	var commands []string
+	for in := bufio.NewReader(device); len(commands) == 0 || commands[len(commands)-1] != "L\r"; {
+		commands = append(commands, testenv.Must(in.ReadString('\r'))(t))
+		testenv.Must(device.WriteString("\r"))(t)
+	}
+	start := time.Now()
+	for _, f := range frames[:len(frames)*2/3] {
+		time.Sleep(time.Duration(f.micros-frames[0].micros)*time.Microsecond - time.Since(start))
+		testenv.Must(fmt.Fprintf(device, "T%08X%d%X\r", f.id, len(f.data), f.data))(t)
+	}
+	daemon.awaitLog(`(?s)INFO calibrated.*(INFO calibrated|calibration rejected)`)
+	daemon.terminate()
+	if got := story(daemon.records()); !strings.Contains(got, "filling uncalibrated calibrated") {
+		t.Errorf("the records went: %s", got)
+	}
+	last := make([]byte, 100)
+	commands = append(commands, string(last[:testenv.Must(device.Read(last))(t)]))
+	if sent := strings.Join(commands, ""); !regexp.MustCompile(`^(C\r|S5\r|L\r|X1\r)*$`).MatchString(sent) {
+		t.Errorf("noxd sent %q", sent)
+	}
+}
+
+func TestADaemonInService(t *testing.T) {
+	notify := filepath.Join(t.TempDir(), "notify")
+	systemd := testenv.Must(net.ListenPacket("unixgram", notify))(t)
+	defer systemd.Close()
+	t.Setenv("NOTIFY_SOCKET", notify)
+	args := fastEngine(t, "[calibration]\nwarmup = '1s'\nsegment = '2s'\n[http]\nlisten = '127.0.0.1:0'\n")
+	daemon := startDaemon(t, args...)
+	address := daemon.address()
+	for _, want := range []string{"READY=1", "WATCHDOG=1", "WATCHDOG=1"} {
+		message := make([]byte, 1000)
+		if n, _, err := systemd.ReadFrom(message); err != nil || !strings.HasPrefix(string(message[:n]), want) {
+			t.Errorf("systemd heard %q, want %s; %v", message[:n], want, err)
+		}
+	}
+	if status := noxd(t, "status", "--address", address); !regexp.MustCompile(`(?s)none yet.*no reading of engine_speed.*never read`).MatchString(status) {
+		t.Errorf("on a silent bus:\n%s", status)
+	}
+
+	// A client that never finishes its request holds nothing up.
+	stalled := testenv.Must(new(net.Dialer).DialContext(t.Context(), "tcp", address))(t)
+	defer stalled.Close()
+	daemon.feed(1, nil)
+	testenv.Eventually(t, "a calibrated prediction in the metrics", func() bool {
+		_, metrics := get(t, "http://"+address+"/metrics")
+		return strings.Contains(metrics, `noxd_status{engine="simulated",status="calibrated"} 1`) && strings.Contains(metrics, "\nnoxd_nox_ppm{")
+	})
+	for _, command := range [][]string{append([]string{"run"}, args...), {"reset", "--state", args[5]}} {
+		other := exec.CommandContext(t.Context(), "noxd", command...)
+		other.Stdin = strings.NewReader("")
+		if out, err := other.CombinedOutput(); err == nil || !strings.Contains(string(out), "is using") {
+			t.Errorf("%s beside the daemon: %v: %s", command[0], err, out)
+		}
+	}
+
+	good := read(t, args[1])
+	for config, want := range map[string]int{good + "typo = 1\n": http.StatusServiceUnavailable, good: http.StatusOK} {
+		testenv.Check(t, os.WriteFile(args[1], []byte(config), 0o644))
+		testenv.Check(t, daemon.Process.Signal(syscall.SIGHUP))
+		testenv.Eventually(t, "the health check to follow the reload", func() bool {
+			code, _ := get(t, "http://"+address+"/healthz")
+			return code == want
+		})
+	}
+	daemon.terminate()
+	if got := story(daemon.records()); !strings.HasSuffix(got, " calibrated") {
+		t.Errorf("the records went: %s", got)
+	}
+}
+
+// TestKillsLeaveAWholeCalibration kills daemons that calibrate and save several times a second.
+func TestKillsLeaveAWholeCalibration(t *testing.T) {
+	slow(t)
+	const gateways, kills = 5, 40
+	var all sync.WaitGroup
+	for gateway := range uint64(gateways) {
+		all.Go(func() {
+			t.Run(fmt.Sprint(gateway), func(t *testing.T) { killRepeatedly(t.Context(), t, gateway, kills) })
+		})
+	}
+	all.Wait()
+}
+
+func killRepeatedly(ctx context.Context, t *testing.T, seed uint64, kills int) {
+	args := fastEngine(t, "[calibration]\nmethod = 'abc-ks'\npilot = 50\nmain = 400\nquantile = 0.5\n"+
+		"warmup = '0s'\nsegment = '100ms'\nevery = '50ms'\n[state]\nsave_every = '0s'\n")
+	rng, newest := rand.New(rand.NewPCG(seed, 1)), 0.0
+	for kill := 0; kill < kills && ctx.Err() == nil; kill++ {
+		daemon := startDaemon(t, args...)
+		daemon.feed(seed, func(r *sim.Reading) { r.NOx = r.TrueNOx })
+		daemon.awaitLog("INFO calibrated")
+		if kill == 0 {
+			testenv.Eventually(t, "the first save", func() bool { _, err := state.Peek(args[5]); return err == nil })
+		}
+		time.Sleep(time.Duration(rng.Int64N(int64(60 * time.Millisecond))))
+		daemon.kill()
+		stored, log := testenv.Must(state.Peek(args[5]))(t), read(t, daemon.stderr)
+		if stored.Calibration.To < newest || strings.Contains(log, "cannot be used") || kill > 0 && !strings.Contains(log, `"calibrated": true`) {
+			t.Fatalf("kill %d: the state is from %f, after %f", kill, stored.Calibration.To, newest)
+		}
+		newest = stored.Calibration.To
+	}
+}

@@ -1,0 +1,71 @@
+package candump_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/ingest/candump"
+)
+
+// rewrite reads a log and writes it again.
+func rewrite(log string) (out string, bad []int) {
+	reader := candump.NewReader(strings.NewReader(log), func(line int, _ string) { bad = append(bad, line) })
+	var frame ingest.Frame
+	for reader.Read(&frame) == nil {
+		out += string(candump.Append(nil, &frame))
+	}
+	return out, bad
+}
+
+func Example() {
+	reader := candump.NewReader(strings.NewReader("(12.5) can0 18f00e51#5e20\n"), func(int, string) {})
+	var frame ingest.Frame
+	for reader.Read(&frame) == nil {
+		fmt.Printf("%v %X\n", frame.Time, frame.ID)
+		os.Stdout.Write(candump.Append(nil, &frame))
+	}
+	// Output:
+	// 12.5s 18F00E51
+	// (12.500000) can0 18F00E51#5E20
+}
+
+func TestLines(t *testing.T) {
+	const good = "(1.000000) can0 123#0102030405060708\n"
+	for _, c := range []struct {
+		name, log, want string
+		bad             []int
+	}{
+		{"direction", "(1.000000) can0 123#01 R\n(2.000000) can0 123# T\n", "(1.000000) can0 123#01\n(2.000000) can0 123#\n", nil},
+		{"comments, blanks, a mark and CR LF", "\uFEFF# x\r\n\r\n" + strings.Replace(good, "\n", "\r\n", 1), good, nil},
+		{"an extended identifier of low value", "(1.0) a 00000001#\n", "(1.000000) a 00000001#\n", nil},
+		{"remote and error frames", "(1.0) a 123#R\n(1.0) a 123#R8\n(1.0) a 20000004#0004000000000000\n", "", nil},
+		{"CAN FD", "(1.0) a 123##1000102030405060708090a0b\n", "(1.000000) a 123##1000102030405060708090A0B\n", nil},
+		{"a length code above 8", "(1.000000) can0 123#0102030405060708_C\n", good, nil},
+		{"bad lines", "junk\n(x) a 123#\n(1.0) a 12#\n(1.0) a 123#0\n(1.0) a 800#\n(NaN) a 123#\n(1.0) a 123#010203040506070809\n" + good,
+			good, []int{1, 2, 3, 4, 5, 6, 7}},
+		{"two lines run together", "(1.0) a 123#01 (2.0) a 123#02\n" + good, good, []int{1}},
+		{"cut between two bytes", good + "(2.000000) can0 123#0102", good, []int{2}},
+		{"whole without a line end", strings.TrimSpace(good), good, nil},
+		{"too long", strings.Repeat("x", 3<<20) + "\n" + good, good, []int{1}},
+	} {
+		if got, bad := rewrite(c.log); got != c.want || !reflect.DeepEqual(bad, c.bad) {
+			t.Errorf("%s: got %q with bad lines %v; want %q with %v", c.name, got, bad, c.want, c.bad)
+		}
+	}
+}
+
+func FuzzReader(f *testing.F) {
+	f.Add([]byte("(1543509533.000838) can0 10FDA300#FFFF07FFFFFFFFFF\n(-2.5) b 123##1AA R\n"))
+	f.Add([]byte("(1.5)  can0  123   [2]  01 02\n"))
+	f.Fuzz(func(t *testing.T, log []byte) {
+		once, _ := rewrite(string(bytes.Clone(log)))
+		if twice, bad := rewrite(once); twice != once || bad != nil {
+			t.Fatalf("%q became %q, with bad lines %v", once, twice, bad)
+		}
+	})
+}
