@@ -32,10 +32,10 @@ func ExampleSelector() {
 	// [7s 8s 9s]
 }
 
-var prior = calib.Prior{{Signal: "nox", Min: -100, Max: 100}, {Signal: "air_flow", Min: -120, Max: 120}}
+var prior = calib.Prior{{Signal: "nox", Min: -100, Max: 100}, {Signal: "egr_flow", Min: -60, Max: 60}}
 
 // obedient returns a segment that obeys the method's equation exactly, with white noise of 3 ppm.
-func obedient(t testing.TB, cycle sim.Cycle, ticks int, alpha, air float64) calib.Segment {
+func obedient(t testing.TB, cycle sim.Cycle, ticks int, alpha, egr float64) calib.Segment {
 	p, rng := testrig.Pipeline(t, ""), rand.New(rand.NewPCG(1, 1))
 	engine, recent := sim.New(cycle, sim.Offsets{}, 5), p.Model().Window()
 	var s calib.Segment
@@ -43,8 +43,8 @@ func obedient(t testing.TB, cycle sim.Cycle, ticks int, alpha, air float64) cali
 		tick := engine.Tick(nil, p.Config().Signals)
 		if window := slices.Clone(recent.Push(tick)); window != nil && tick.Time > time.Minute {
 			s.NOx = append(s.NOx, p.Model().Predict(window)+alpha+3*rng.NormFloat64())
-			for f := slices.Index(p.Config().Layout.Inputs, "air_flow"); f < len(window); f += len(p.Config().Layout.Inputs) {
-				window[f] += air
+			for f := slices.Index(p.Config().Layout.Inputs, "egr_flow"); f < len(window); f += len(p.Config().Layout.Inputs) {
+				window[f] += egr
 			}
 			s.Times, s.Windows = append(s.Times, tick.Time), append(s.Windows, window)
 		}
@@ -58,13 +58,13 @@ func run(t testing.TB, s calib.Segment, inForce *calib.Posterior, o calib.Option
 }
 
 func TestKnownOffsetsAreRecovered(t *testing.T) {
-	segment := obedient(t, sim.Transient, 200, 35, -70)
+	segment := obedient(t, sim.Transient, 200, 35, -30)
 	for _, c := range []struct {
 		options calib.Options
 		within  float64 // the widest that an interval may be, as a share of its prior
 	}{{calib.Options{}, 0.15}, {calib.Options{Method: "abc-ks", NoisePPM: 3, Quantile: 0.01, Main: 4000}, 0.5}} {
 		posterior := run(t, segment, nil, c.options)
-		for i, want := range []float64{35, -70} {
+		for i, want := range []float64{35, -30} {
 			e := posterior.Estimates()[i]
 			if want < e.Lo || want > e.Hi || e.Hi-e.Lo > c.within*(prior[i].Max-prior[i].Min) || e.AtBound != "" || posterior.EffectiveSize < 20 {
 				t.Errorf("%s: got %+v from %.0f draws, want %g", posterior.Method, e, posterior.EffectiveSize, want)
@@ -82,18 +82,18 @@ func TestAnOffsetBeyondItsPriorIsReported(t *testing.T) {
 }
 
 func TestSpikesHardlyMoveThePosterior(t *testing.T) {
-	segment := obedient(t, sim.Transient, 200, 35, -70)
+	segment := obedient(t, sim.Transient, 200, 35, -30)
 	for i := 7; i < 200; i += 33 {
 		segment.NOx[i] += 1500
 	}
-	if e := run(t, segment, nil, calib.Options{}).Estimates(); math.Abs(e[0].Median-35) > 8 || math.Abs(e[1].Median+70) > 12 {
+	if e := run(t, segment, nil, calib.Options{}).Estimates(); math.Abs(e[0].Median-35) > 8 || math.Abs(e[1].Median+30) > 6 {
 		t.Errorf("got %+v", e)
 	}
 }
 
 func TestALongIdleMovesThePosteriorLittle(t *testing.T) {
-	first := run(t, obedient(t, sim.Transient, 200, 35, -70), nil, calib.Options{})
-	idle := obedient(t, sim.Idle, 600, 35+15, -70) // where the model is 15 ppm out
+	first := run(t, obedient(t, sim.Transient, 200, 35, -30), nil, calib.Options{})
+	idle := obedient(t, sim.Idle, 600, 35+15, -30) // where the model is 15 ppm out
 	idle.Age = 10 * time.Minute
 	before, after := first.Estimates(), run(t, idle, first, calib.Options{}).Estimates()
 	if math.Abs(after[0].Median-before[0].Median) > 8 || math.Abs(after[1].Median-before[1].Median) > 8 {
@@ -102,8 +102,8 @@ func TestALongIdleMovesThePosteriorLittle(t *testing.T) {
 }
 
 func TestACalibrationThatWouldPredictWorseIsRejected(t *testing.T) {
-	first := run(t, obedient(t, sim.Transient, 200, 35, -70), nil, calib.Options{})
-	erratic := obedient(t, sim.Transient, 200, 35, -70)
+	first := run(t, obedient(t, sim.Transient, 200, 35, -30), nil, calib.Options{})
+	erratic := obedient(t, sim.Transient, 200, 35, -30)
 	erratic.Age = 100 * time.Hour // so that little is remembered
 	for i := range erratic.NOx {
 		erratic.NOx[i] += []float64{60, -60, 60, -60}[i/50]
@@ -119,7 +119,7 @@ func TestIntervalsWidenWithLevelAgeAndDistance(t *testing.T) {
 		p := testenv.Must(calib.NewPredictive(testrig.Model(t), posterior))(t).At(window, age)
 		return p.Hi - p.Lo
 	}
-	driving, idling := obedient(t, sim.Transient, 200, 35, -70), obedient(t, sim.Idle, 200, 35, -70)
+	driving, idling := obedient(t, sim.Transient, 200, 35, -30), obedient(t, sim.Idle, 200, 35, -30)
 	onDrive, onIdle := run(t, driving, nil, calib.Options{}), run(t, idling, nil, calib.Options{})
 	high, low := driving.Windows[slices.Index(driving.NOx, slices.Max(driving.NOx))], idling.Windows[0]
 	if a, b := width(onDrive, low, 0), width(onDrive, high, 0); b < 2*a {

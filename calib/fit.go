@@ -130,6 +130,9 @@ func (f *fit) choosePriors() {
 	if f.past != nil {
 		lowest := math.Inf(1)
 		for i, pace := range driftPaces {
+			if i > 0 && pace > f.past.Pace && f.standsStill() {
+				break
+			}
 			recalled := f.recall(pace)
 			surprise := cost(recalled.plus(1/caution, fresh), f.local) - cost(recalled, f.local) + paceStepCost*float64(i)
 			if surprise < lowest {
@@ -144,4 +147,16 @@ func (f *fit) choosePriors() {
 		}
 	}
 	f.mean = blend(f.hypotheses, f.withPriors(all, f.local))
+}
+
+// standsStill reports whether the segment stays at one operating point, as in a long idle. A disagreement there may
+// as well be the model's as the sensors', and is no ground for forgetting what other segments have shown.
+func (f *fit) standsStill() bool {
+	mean, square := make([]float64, f.places), 0.0
+	for t := range f.rows.Rows {
+		place := f.rows.Row(t)[f.theta():f.passing()]
+		floats.AddScaled(mean, 1/float64(f.rows.Rows), place)
+		square += floats.Dot(place, place) / float64(f.rows.Rows)
+	}
+	return floats.Dot(mean, mean) > 0.95*square
 }

@@ -3,8 +3,6 @@ package calib
 import (
 	"fmt"
 	"math"
-
-	"gonum.org/v1/gonum/floats"
 )
 
 // trial compares a new calibration with what it would replace, on ticks that neither was fitted to.
@@ -57,8 +55,7 @@ func (p problem) incumbent(inForce *Posterior) ([]float64, error) {
 		return nil, err
 	}
 	for t, window := range p.segment.Windows {
-		predictive.push(window, 0)
-		nox[t] = floats.Sum(predictive.nox) / float64(len(predictive.nox))
+		nox[t] = predictive.Centre(window)
 	}
 	return nox, nil
 }

@@ -48,10 +48,10 @@ func (r *ranker) rank(v float64) int {
 // distance returns the KS distance times the sample size, given the count of simulated values at each rank.
 // While some values are still to be simulated, it returns the least that the distance can come to.
 func distance(counts []int32, pending int) int {
-	below, over, under := 0, 0, 0
-	for rank, count := range counts[:len(counts)-1] {
-		below += int(count)
-		over, under = max(over, below-rank), max(under, rank+1-below)
+	lead, most, least := 1, 0, 1 // the simulated values below each observed one, less the observed ones
+	for _, count := range counts[:len(counts)-1] {
+		lead += int(count) - 1
+		most, least = max(most, lead), min(least, lead)
 	}
-	return max(over, under-pending)
+	return max(most, 1-least-pending)
 }

@@ -23,7 +23,7 @@ type Predictive struct {
 	posterior *Posterior
 	ensemble  *predictor.Ensemble
 	probe     *predictor.Probe
-	offsets   []float64 // the mean of the draws'
+	mean      []float64 // of the draws, and then of their gains
 	nox       []float64 // by draw
 	place     []float64
 	pulls     []float64
@@ -48,7 +48,7 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 		offsets[s] = draw[1:]
 	}
 	return &Predictive{
-		posterior: posterior, ensemble: model.Ensemble(offsets, inputs), probe: probe, offsets: posterior.meanTheta()[1:],
+		posterior: posterior, ensemble: model.Ensemble(offsets, inputs), probe: probe, mean: posterior.meanTheta(),
 		nox: make([]float64, len(offsets)), place: make([]float64, places), pulls: make([]float64, len(inputs)+3),
 	}, nil
 }
@@ -61,29 +61,47 @@ func (p *Predictive) At(window []float64, age time.Duration) Prediction {
 	return Prediction{Median: m.quantile(0.5, 0), Lo: m.quantile(0.025, -z), Hi: m.quantile(0.975, z), Noise: noise, Outside: outside}
 }
 
-// Draws returns each draw's NOx at the last window, without noise. It is valid until the next At.
+// Draws returns each draw's NOx at the window of the last At, without noise. It is valid until the next.
 func (p *Predictive) Draws() []float64 { return p.nox }
+
+// Centre predicts for the mean of the draws alone. That is close to the median, and many times cheaper.
+func (p *Predictive) Centre(window []float64) float64 {
+	point := p.locate(window)
+	return p.correct(point.NOx, p.mean[:len(p.mean)-1], p.mean[len(p.mean)-1])
+}
+
+// locate prepares the local correction at a window.
+func (p *Predictive) locate(window []float64) *predictor.Point {
+	point := p.probe.At(window, p.mean[1:])
+	if s := p.posterior.Sequential; s != nil {
+		for i, row := range s.LocalRoot {
+			p.place[i] = floats.Dot(row, point.Place)
+		}
+		for k, row := range s.LocalPulls {
+			p.pulls[k] = point.Spread * floats.Dot(row, p.place)
+		}
+	}
+	return point
+}
+
+// correct applies a draw's α and gain, and its local correction, to the model's NOx under its offsets.
+func (p *Predictive) correct(nox float64, draw []float64, gain float64) float64 {
+	n := len(draw)
+	return (1+gain)*nox + draw[0] + p.pulls[n+1] - floats.Dot(p.pulls[:n], draw) - p.pulls[n]*gain
+}
 
 // push sets p.nox.
 func (p *Predictive) push(window []float64, age time.Duration) (noise float64, outside bool) {
 	p.ensemble.Predict(p.nox, window)
-	point, s := p.probe.At(window, p.offsets), p.posterior.Sequential
+	point, s := p.locate(window), p.posterior.Sequential
 	if s == nil {
 		for i, draw := range p.posterior.Draws {
 			p.nox[i] += draw[0]
 		}
 		return p.posterior.NoisePPM, point.Outside
 	}
-	for i, row := range s.LocalRoot {
-		p.place[i] = floats.Dot(row, point.Place)
-	}
-	for k, row := range s.LocalPulls {
-		p.pulls[k] = point.Spread * floats.Dot(row, p.place)
-	}
-	gain := len(p.posterior.Prior)
 	for i, draw := range p.posterior.Draws {
-		local := p.pulls[gain+1] - floats.Dot(p.pulls[:gain], draw) - p.pulls[gain]*s.Gains[i]
-		p.nox[i] = (1+s.Gains[i])*p.nox[i] + draw[0] + local
+		p.nox[i] = p.correct(p.nox[i], draw, s.Gains[i])
 	}
 	// Away from the places that calibration has seen, the local correction is as uncertain as its prior.
 	unseen := floats.Dot(p.place, p.place) + s.Local*max(0, 1-floats.Dot(point.Place, point.Place))

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/noxd-project/noxd/internal/parallel"
@@ -21,6 +22,11 @@ type rejection struct {
 	ranker  *ranker
 	stages  []stage
 	batches []batch // one for each core
+
+	// excess + leaning·θ guesses by how much a draw's NOx is too high. One that is too low shows soonest in the
+	// ticks of lowest NOx, and one that is too high in those of highest. A wrong guess only costs time.
+	leaning []float64
+	excess  float64
 }
 
 // stage is a share of the segment's ticks. After each, a draw that can no longer come within the tolerance is
@@ -43,20 +49,42 @@ func newRejection(p problem) *rejection {
 	for j, input := range p.inputs {
 		shifts[j] = predictor.Shift{Input: input, Range: predictor.Range{Min: p.prior[1+j].Min, Max: p.prior[1+j].Max}}
 	}
-	for _, ticks := range stageTicks(p.segment.NOx) {
-		r.stages = append(r.stages, stage{p.model.Sweep(pick(p.segment.Windows, ticks), shifts), len(ticks)})
-	}
+	stages := stageTicks(p.segment.NOx)
+	r.stages = make([]stage, len(stages))
+	_ = parallel.For(context.Background(), len(stages), func(i int) { // it fails only with its context
+		r.stages[i] = stage{p.model.Sweep(pick(p.segment.Windows, stages[i]), shifts), len(stages[i])}
+	})
+	r.findLeaning(pick(p.segment.NOx, stages[0]))
 	return r
 }
 
-// stageTicks orders the ticks so that a wrong draw shows early: those of lowest NOx expose one that is too low,
-// and those of highest NOx one that is too high.
+// stageTicks cuts the ticks into stages, from the lowest NOx to the highest.
 func stageTicks(nox []float64) [][]int {
 	order := span(0, len(nox))
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(nox[a], nox[b]) })
-	stages := slices.Collect(slices.Chunk(order, 32*(len(nox)/256+1)))
-	slices.Reverse(stages[1:])
-	return stages
+	return slices.Collect(slices.Chunk(order, 32*(len(nox)/256+1)))
+}
+
+// findLeaning sets r.leaning from the first stage, at the middle of the prior and at the end of each bias.
+func (r *rejection) findLeaning(observed []float64) {
+	offsets, first := newTable(len(r.prior), len(r.prior)), r.stages[0]
+	for i := range offsets {
+		for j, bias := range r.prior[1:] {
+			if offsets[i][j] = bias.middle(); i == j+1 {
+				offsets[i][j] = bias.Max
+			}
+		}
+	}
+	nox := newTable(len(offsets), first.ticks)
+	first.sweep.Predict(nox, offsets)
+	r.leaning = make([]float64, len(r.prior))
+	r.leaning[0], r.excess = 1, stat.Mean(nox[0], nil)-stat.Mean(observed, nil)
+	for i, bias := range r.prior {
+		if i > 0 && bias.Max > bias.Min {
+			r.leaning[i] = (stat.Mean(nox[i], nil) - stat.Mean(nox[0], nil)) / (bias.Max - bias.middle())
+			r.excess -= r.leaning[i] * bias.middle()
+		}
+	}
 }
 
 func (r *rejection) run(ctx context.Context) (*Posterior, error) {
@@ -72,21 +100,31 @@ func (r *rejection) run(ctx context.Context) (*Posterior, error) {
 		NoisePPM: r.options.NoisePPM, Tolerance: float64(limit) / float64(len(r.ranker.sorted))}, nil
 }
 
+// pilot returns the quantile of the pilot's distances. Only so many of the smallest matter, so that once there are
+// that many, the rest can be dropped early too.
 func (r *rejection) pilot(ctx context.Context) (limit int, err error) {
-	attempts, err := r.try(ctx, pilotPhase, 0, r.options.Pilot, math.MaxInt)
-	if err != nil {
-		return 0, err
+	const wave = 2 * batchDraws
+	rank := max(1, int(math.Ceil(r.options.Quantile*float64(r.options.Pilot)-1e-9)))
+	var smallest []int
+	limit = math.MaxInt
+	for first := 0; first < r.options.Pilot; first += wave {
+		attempts, err := r.try(ctx, pilotPhase, first, min(wave, r.options.Pilot-first), limit)
+		if err != nil {
+			return 0, err
+		}
+		for _, a := range attempts {
+			smallest = append(smallest, a.distance)
+		}
+		if len(smallest) >= rank {
+			slices.Sort(smallest)
+			smallest, limit = smallest[:rank], smallest[rank-1]
+		}
 	}
-	distances := make([]float64, len(attempts))
-	for i, t := range attempts {
-		distances[i] = float64(t.distance)
-	}
-	slices.Sort(distances)
-	return int(stat.Quantile(r.options.Quantile, stat.Empirical, distances, nil)), nil
+	return limit, nil
 }
 
 func (r *rejection) main(ctx context.Context, limit int) ([][]float64, error) {
-	const wave = 16 * batchDraws // tried between looks at whether enough are kept
+	wave := max(4, len(r.batches)) * batchDraws // tried between looks at whether enough are kept
 	var kept [][]float64
 	for first := 0; first < r.options.Main && len(kept) < r.options.Keep; first += wave {
 		attempts, err := r.try(ctx, mainPhase, first, min(wave, r.options.Main-first), limit)
@@ -107,7 +145,7 @@ func (r *rejection) main(ctx context.Context, limit int) ([][]float64, error) {
 }
 
 // batchDraws is how many draws a core simulates at once.
-const batchDraws = 64
+const batchDraws = 128
 
 // batch is one core's working storage.
 type batch struct {
@@ -125,23 +163,33 @@ func (r *rejection) try(ctx context.Context, phase, first, count, limit int) ([]
 	}
 	return attempts, parallel.With(ctx, r.batches, (count+batchDraws-1)/batchDraws, func(b *batch, n int) {
 		part := attempts[n*batchDraws : min((n+1)*batchDraws, count)]
-		b.alive = b.alive[:0]
 		for i := range part {
 			stream(&b.sources[i], r.options.Seed, phase, first+n*batchDraws+i)
 			r.prior.draw(part[i].theta, rand.New(&b.sources[i]))
 			b.counts[i] = append(b.counts[i][:0], make([]int32, len(r.ranker.sorted)+1)...)
-			b.alive = append(b.alive, i)
 		}
-		r.simulate(b, part, limit)
+		for _, high := range []bool{false, true} {
+			b.alive = b.alive[:0]
+			for i := range part {
+				if high == (r.excess+floats.Dot(r.leaning, part[i].theta) > 0) {
+					b.alive = append(b.alive, i)
+				}
+			}
+			r.simulate(b, part, limit, high)
+		}
 	})
 }
 
-func (r *rejection) simulate(b *batch, attempts []attempt, limit int) {
+func (r *rejection) simulate(b *batch, attempts []attempt, limit int, fromTheTop bool) {
 	if b.nox == nil {
-		b.nox = newTable(batchDraws, slices.MaxFunc(r.stages, func(a, b stage) int { return a.ticks - b.ticks }).ticks)
+		b.nox = newTable(batchDraws, r.stages[0].ticks)
 	}
 	pending := len(r.ranker.sorted)
-	for _, stage := range r.stages {
+	for n := 0; n < len(r.stages) && len(b.alive) > 0; n++ {
+		stage := r.stages[n]
+		if fromTheTop {
+			stage = r.stages[len(r.stages)-1-n]
+		}
 		b.offsets = b.offsets[:0]
 		for _, i := range b.alive {
 			b.offsets = append(b.offsets, attempts[i].theta[1:])
@@ -155,8 +203,6 @@ func (r *rejection) simulate(b *batch, attempts []attempt, limit int) {
 			}
 			attempts[i].distance = distance(counts, pending)
 		}
-		if b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return attempts[i].distance > limit }); len(b.alive) == 0 {
-			return
-		}
+		b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return attempts[i].distance > limit })
 	}
 }

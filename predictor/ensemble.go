@@ -32,7 +32,7 @@ func (m *Model) Ensemble(offsets [][]float64, inputs []int) *Ensemble {
 		}
 	}
 	s := newShift(m, shifts)
-	e := &Ensemble{shift: s, anchor: s.newAnchor(), scratch: s.newDirectScratch(), largest: make([]float64, len(inputs)),
+	e := &Ensemble{shift: s, anchor: s.newAnchor(), largest: make([]float64, len(inputs)),
 		pulls: make([]float64, len(inputs)), reach: make([]float64, len(inputs)), scales: make([]float64, len(offsets))}
 	gather(&e.offsets, offsets, len(inputs))
 	if s.factors {
@@ -53,7 +53,7 @@ func (e *Ensemble) Predict(nox, window []float64) {
 	nox = nox[:e.offsets.Rows]
 	if !e.shift.factors || !e.factored(nox, window) {
 		e.shift.anchorDirect(&e.anchor, window)
-		e.shift.direct(nox, &e.anchor, e.offsets, e.scratch)
+		e.shift.direct(nox, &e.anchor, e.offsets, &e.scratch)
 	}
 	e.shift.model.toPPM(nox)
 }

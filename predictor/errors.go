@@ -29,9 +29,12 @@ func (e *errorModel) terms(c circumstance) [3]float64 {
 }
 
 func (e *errorModel) spread(c circumstance) float64 {
-	terms := e.terms(c)
+	exponent := 0.0
+	for i, term := range e.terms(c) {
+		exponent += e.Slopes[i] * term
+	}
 	// An input that is held at the end of its range hides how far it has gone, which nothing else here shows.
-	return e.Typical * math.Exp(floats.Dot(e.Slopes[:], terms[:])) * (1 + c.excess)
+	return e.Typical * math.Exp(exponent) * (1 + c.excess)
 }
 
 // describeErrors fills in all that the model learns from its held-out predictions.

@@ -4,18 +4,20 @@ package predictor
 // so an index of equal cells stands in for a binary search.
 type polyline struct {
 	x, y, slope []float64
-	cells       []int32 // for each cell, a piece that starts at or before it
-	density     float64 // cells per unit of x
+	cells       []uint16 // for each cell, a piece that starts at or before it
+	density     float64  // cells per unit of x
 }
 
-// newPolyline takes at least one point, with x rising.
+const maxKnots = 1 << 16
+
+// newPolyline takes from one to maxKnots points, with x rising.
 func newPolyline(x, y []float64) polyline {
 	p := polyline{x: x, y: y, slope: make([]float64, len(x))}
 	last := len(x) - 1
 	if last == 0 {
 		return p
 	}
-	p.cells = make([]int32, 8*len(x)+1)
+	p.cells = make([]uint16, 32*len(x)+1)
 	p.density = float64(len(p.cells)-1) / (x[last] - x[0])
 	for i := range last {
 		p.slope[i] = (y[i+1] - y[i]) / (x[i+1] - x[i])
@@ -25,22 +27,28 @@ func newPolyline(x, y []float64) polyline {
 		for piece+1 < last && (x[piece+1]-x[0])*p.density < float64(cell) {
 			piece++
 		}
-		p.cells[cell] = int32(piece)
+		p.cells[cell] = uint16(piece)
 	}
 	return p
 }
 
-func (p *polyline) at(x float64) float64 {
-	last := len(p.x) - 1
-	if !(x > p.x[0]) {
-		return p.y[0]
+// all replaces each value by the line's height there.
+func (p *polyline) all(values []float64) {
+	xs, cells, density := p.x, p.cells, p.density
+	last := len(xs) - 1
+	lowest, highest, ys, slopes := xs[0], xs[last], p.y[:len(xs)], p.slope[:len(xs)]
+	for k, x := range values {
+		switch {
+		case !(x > lowest):
+			values[k] = ys[0]
+		case x >= highest:
+			values[k] = ys[last]
+		default:
+			i := int(cells[min(uint(int((x-lowest)*density)), uint(len(cells)-1))])
+			for x > xs[i+1] {
+				i++
+			}
+			values[k] = ys[i] + (x-xs[i])*slopes[i]
+		}
 	}
-	if x >= p.x[last] {
-		return p.y[last]
-	}
-	i := int(p.cells[min(uint((x-p.x[0])*p.density), uint(len(p.cells)-1))])
-	for x > p.x[i+1] {
-		i++
-	}
-	return p.y[i] + (x-p.x[i])*p.slope[i]
 }

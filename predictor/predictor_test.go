@@ -150,7 +150,7 @@ func TestAVersion1ModelOpensWhole(t *testing.T) {
 	var saved bytes.Buffer
 	testenv.Check(t, m.Save(&saved))
 	got := m.Predict(slices.Repeat([]float64{1400, 50, 123, 640, 150, 68, 52}, 5))
-	if math.Abs(got-0) > 0.01 || !bytes.Equal(saved.Bytes(), testrig.ModelFile(t, time.Second)) {
+	if math.Abs(got-657.03) > 0.01 || !bytes.Equal(saved.Bytes(), testrig.ModelFile(t, time.Second)) {
 		t.Errorf("it predicts %.2f, or was saved with other bytes", got)
 	}
 }

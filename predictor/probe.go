@@ -24,6 +24,7 @@ type Probe struct {
 	model     *Model
 	inputs    []int
 	corrected []float64
+	nox       [1]float64
 	u, kernel simd.Matrix // one row each
 	relevance []float64   // by input: the sum of its squared scales
 	breadth   float64     // the mean squared distance of a centre from their mean
@@ -116,8 +117,7 @@ func (p *Probe) look(window, offsets []float64) circumstance {
 		}
 	}
 	m.spec.scale(u, p.corrected)
-	var nox [1]float64
-	m.predictScaled(nox[:], p.u, &p.kernel)
-	c.nox, c.novelty = nox[0], max(0, -2*floats.Max(p.kernel.Row(0)))/p.breadth
+	m.predictScaled(p.nox[:], p.u, &p.kernel)
+	c.nox, c.novelty = p.nox[0], max(0, -2*floats.Max(p.kernel.Row(0)))/p.breadth
 	return c
 }

@@ -164,42 +164,48 @@ func (s *shift) finishAnchor(a *anchor) {
 const directRows = 16
 
 // directScratch is the working storage of the direct way.
-type directScratch struct{ u, kernel simd.Matrix }
-
-func (s *shift) newDirectScratch() directScratch {
-	return directScratch{simd.NewMatrix(directRows, len(s.features)+1), simd.NewMatrix(directRows, s.model.centres.Rows)}
-}
+type directScratch struct{ moved, kernel simd.Matrix }
 
 // direct sets means[i] to the process's mean at the anchor under row i of offsets.
-func (s *shift) direct(means []float64, a *anchor, offsets simd.Matrix, scratch directScratch) {
+func (s *shift) direct(means []float64, a *anchor, offsets simd.Matrix, scratch *directScratch) {
 	m := s.model
+	if scratch.moved.Cols != offsets.Rows {
+		scratch.moved, scratch.kernel = scratch.moved.Resized(len(s.features)+1, offsets.Rows), scratch.kernel.Resized(directRows, m.centres.Rows)
+	}
+	s.move(scratch.moved, means[:offsets.Rows], a, offsets)
+	u := scratch.moved.T()
 	for first := 0; first < offsets.Rows; first += directRows {
 		rows := min(directRows, offsets.Rows-first)
-		u, kernel := scratch.u.Block(0, 0, rows, scratch.u.Cols), scratch.kernel.Block(0, 0, rows, scratch.kernel.Cols)
+		kernel := scratch.kernel.Block(0, 0, rows, scratch.kernel.Cols)
 		for i := range rows {
-			means[first+i] = a.linear + s.move(u.Row(i), a.window, offsets.Row(first+i))
 			copy(kernel.Row(i), a.kernel.Row(0))
 		}
-		simd.MulAdd(kernel, u, &s.moved)
+		simd.MulAdd(kernel, u.Block(first, 0, rows, u.Cols), &s.moved)
 		for i := range rows {
 			means[first+i] += simd.ExpDot(kernel.Row(i), m.weights)
 		}
 	}
 }
 
-// move sets u to the moved features followed by −|u|²/2, and returns their share of the linear part.
-func (s *shift) move(u, window, offsets []float64) (lean float64) {
-	m, norm := s.model, 0.0
-	for j, input := range s.inputs {
-		t := &m.spec.Transforms[input]
-		for i := j; i < len(s.features); i += len(s.inputs) {
-			f := s.features[i]
-			v := t.apply(window[f]-offsets[j]) * m.spec.Scales[f]
-			u[i], norm, lean = v, norm+v*v, lean+v*m.spec.Slopes[f]
+// move fills a column of dst for each offset, with the moved features and then −|u|²/2, and sets linear to the
+// linear part. It takes one feature at a time, so that the look-ups stay in one stretch of one table.
+func (s *shift) move(dst simd.Matrix, linear []float64, a *anchor, offsets simd.Matrix) {
+	spec, norms := &s.model.spec, dst.Row(len(s.features))
+	for i := range linear {
+		linear[i], norms[i] = a.linear, 0
+	}
+	for k, f := range s.features {
+		j, row := k%len(s.inputs), dst.Row(k)
+		for i := range row {
+			row[i] = a.window[f] - offsets.At(i, j)
+		}
+		spec.Transforms[s.inputs[j]].applyAll(row)
+		scale, slope := spec.Scales[f], spec.Slopes[f]
+		for i, z := range row {
+			v := z * scale
+			row[i], norms[i], linear[i] = v, norms[i]-0.5*v*v, linear[i]+slope*v
 		}
 	}
-	u[len(s.features)] = -norm / 2
-	return lean
 }
 
 // gather copies rows into a matrix.

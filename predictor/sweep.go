@@ -66,8 +66,8 @@ func (w *Sweep) Predict(nox, offsets [][]float64) {
 	defer w.scratch.Put(scratch)
 	gather(&scratch.offsets, offsets, len(s.inputs))
 	factored := s.factors
-	for _, b := range offsets {
-		factored = factored && s.canFactor(b, w.reach)
+	for i := range offsets {
+		factored = factored && s.canFactor(scratch.offsets.Row(i), w.reach)
 	}
 	if factored {
 		w.factored(nox, scratch)
@@ -98,13 +98,10 @@ func (w *Sweep) factored(means [][]float64, scratch *sweepScratch) {
 }
 
 func (w *Sweep) direct(means [][]float64, scratch *sweepScratch) {
-	if scratch.direct.u.Rows == 0 {
-		scratch.direct = w.shift.newDirectScratch()
-	}
 	scratch.sums = scratch.sums.Resized(1, scratch.offsets.Rows)
 	anchors, column := w.anchors(), scratch.sums.Row(0)
 	for t := range anchors {
-		w.shift.direct(column, &anchors[t], scratch.offsets, scratch.direct)
+		w.shift.direct(column, &anchors[t], scratch.offsets, &scratch.direct)
 		for i, mean := range column {
 			means[i][t] = mean
 		}

@@ -6,8 +6,11 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/noxd-project/noxd/internal/simd"
 )
 
 // The kinds of transform. Inputs take the first two.
@@ -94,7 +97,7 @@ func (t *transform) validate(kinds ...string) error {
 	switch {
 	case !slices.Contains(kinds, t.Kind):
 		return fmt.Errorf("unknown transform %q", t.Kind)
-	case t.Kind == quantile && (len(t.Knots) == 0 || len(t.Knots) != len(t.Scores) || !rises(t.Knots) || !rises(t.Scores)):
+	case t.Kind == quantile && (len(t.Knots) == 0 || len(t.Knots) > maxKnots || len(t.Knots) != len(t.Scores) || !rises(t.Knots) || !rises(t.Scores)):
 		return errors.New("a quantile transform needs as many knots as scores, both rising")
 	}
 	return nil
@@ -121,25 +124,39 @@ func (t *transform) bend(x float64) float64 {
 
 func (t *transform) apply(x float64) float64 {
 	if t.Kind == quantile {
-		return t.there.at(x)
+		one := [1]float64{x}
+		t.there.all(one[:])
+		return one[0]
 	}
 	return (t.bend(x) - t.Mean) * t.Scale
 }
 
+// applyAll replaces each value by its score.
+func (t *transform) applyAll(values []float64) {
+	if t.Kind == quantile {
+		t.there.all(values)
+		return
+	}
+	for i, x := range values {
+		values[i] = t.apply(x)
+	}
+}
+
 // invert replaces each score by the value that it stands for.
 func (t *transform) invert(scores []float64) {
-	for i, z := range scores {
-		if t.Kind == quantile {
-			scores[i] = t.back.at(z)
-			continue
-		}
-		x := z/t.Scale + t.Mean
-		switch t.Kind {
-		case root:
-			x = max(x, 0) * x
-		case logarithm:
-			x = math.Exp(x)
-		}
-		scores[i] = x - t.Shift
+	if t.Kind == quantile {
+		t.back.all(scores)
+		return
 	}
+	floats.Scale(1/t.Scale, scores)
+	floats.AddConst(t.Mean, scores)
+	switch t.Kind {
+	case root:
+		for i, x := range scores {
+			scores[i] = max(x, 0) * x
+		}
+	case logarithm:
+		simd.Exp(scores)
+	}
+	floats.AddConst(-t.Shift, scores)
 }

@@ -81,6 +81,7 @@ func (j Job) fail(cause string) error { return errors.New(strings.Join(j.Logs, "
 // Calibrate returns the calibration on the first stabilised segment, and reads no further.
 func (j Job) Calibrate(ctx context.Context, p *pipeline.Pipeline) (*pipeline.Calibration, error) {
 	enough := errors.New("calibrated")
+	p.Mute()
 	err := j.Replay(ctx, p, Observer{Calibration: func(*pipeline.Summary) error {
 		if p.Current() == nil {
 			return nil

@@ -49,7 +49,7 @@ func TestIntervalsCoverTheirLevelOverEnginesFromThePrior(t *testing.T) {
 			harmed++
 		}
 	}
-	if t.Logf("coverage %.1f %%; %d engines over 5 %% worse than uncalibrated", coverage, harmed); coverage < 93 || coverage > 97.5 || harmed > 2 {
+	if t.Logf("coverage %.1f %%; %d engines over 5 %% worse than uncalibrated", coverage, harmed); coverage < 93 || coverage > 97.5 || harmed > engines*3/100 {
 		t.Fail()
 	}
 }

@@ -110,7 +110,7 @@ func (j *Job) run(ctx context.Context, outcome *Outcome) error {
 	nominal, n := [][]float64{make([]float64, c.Ticks)}, float64(c.Ticks)
 	j.model.Sweep(j.segment.Windows, nil).Predict(nominal, [][]float64{nil})
 	for t, measured := range j.segment.NOx {
-		before, after := measured-nominal[0][t], measured-predictive.At(j.segment.Windows[t], 0).Median
+		before, after := measured-nominal[0][t], measured-predictive.Centre(j.segment.Windows[t])
 		c.MeanError += before / n
 		c.RMSEBefore += before * before / n
 		c.RMSEAfter += after * after / n

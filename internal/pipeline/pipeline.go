@@ -26,6 +26,7 @@ type Pipeline struct {
 	window     *window.Window
 	selector   *calib.Selector
 	nominal    *predictor.Ensemble
+	nominalNOx [1]float64
 	predictive *calib.Predictive
 	current    *Calibration  // nil before the first
 	age        time.Duration // of running since its segment ended
@@ -36,6 +37,7 @@ type Pipeline struct {
 	record  Record
 
 	clockOffset time.Duration
+	muted       bool
 
 	obstacle obstacle // of the last tick
 	tally    []int    // ticks so far, by obstacle
@@ -130,12 +132,17 @@ func (p *Pipeline) stop() {
 	p.selector.Restart()
 }
 
+// Mute stops the predictions of a pipeline that is wanted only for its first calibration. They stay unknown.
+func (p *Pipeline) Mute() { p.muted = true }
+
 func (p *Pipeline) predict(r *Record, inputs []float64) {
-	var nominal [1]float64
-	p.nominal.Predict(nominal[:], inputs)
+	if r.Status = Uncalibrated; p.muted {
+		return
+	}
+	p.nominal.Predict(p.nominalNOx[:], inputs)
 	prediction := p.predictive.At(inputs, p.age)
 	r.Outside = prediction.Outside
-	r.Status, r.Uncalibrated, r.NOx = Calibrated, nominal[0], prediction.Median
+	r.Status, r.Uncalibrated, r.NOx = Calibrated, p.nominalNOx[0], prediction.Median
 	if p.current == nil {
 		r.Status, r.NOx = Uncalibrated, r.Uncalibrated
 	}
