@@ -10,20 +10,20 @@ import (
 // mixture is equal Gaussians about each of the means. Its quantiles are those that adding noise to the draws
 // would give, without the scatter of sampling it.
 type mixture struct {
-	means                  []float64
-	sigma, centre, breadth float64
-	lowest, highest        float64
+	means                 []float64
+	sigma, centre, spread float64
+	lowest, highest       float64
 }
 
 func newMixture(means []float64, sigma float64) mixture {
 	centre, spread := stat.PopMeanStdDev(means, nil)
-	return mixture{means, sigma, centre, math.Hypot(spread, sigma), floats.Min(means), floats.Max(means)}
+	return mixture{means, sigma, centre, spread, floats.Min(means), floats.Max(means)}
 }
 
 // quantile solves for a level, whose standard score is z, by Newton's method within a shrinking bracket.
 func (m mixture) quantile(level, z float64) float64 {
 	lo, hi := m.lowest+z*m.sigma, m.highest+z*m.sigma
-	x := min(max(m.centre+z*m.breadth, lo), hi)
+	x := min(max(m.centre+z*math.Hypot(m.spread, m.sigma), lo), hi)
 	for range 60 {
 		share, density := 0.0, 0.0
 		for _, mean := range m.means {

@@ -14,9 +14,10 @@ type Posterior struct {
 	Prior         Prior       `json:"prior"`
 	Draws         [][]float64 `json:"draws"` // of equal weight, each with a value for each bias of the prior
 	EffectiveSize float64     `json:"effective_sample_size"`
-	NoisePPM      float64     `json:"noise_ppm"`           // abc-smc's varies from tick to tick about this
-	Tolerance     float64     `json:"tolerance,omitempty"` // abc-ks: the KS distance within which a draw was kept
-	Note          string      `json:"note,omitempty"`      // what a user should know of it
+	NoisePPM      float64     `json:"noise_ppm"`               // abc-smc's varies from tick to tick about this
+	NoiseSeconds  float64     `json:"noise_seconds,omitempty"` // how long it stays correlated; 0 if that is not known
+	Tolerance     float64     `json:"tolerance,omitempty"`     // abc-ks: the KS distance within which a draw was kept
+	Note          string      `json:"note,omitempty"`          // what a user should know of it
 
 	// Sequential is the rest of what abc-smc has learnt. Its content is no part of this package's interface.
 	Sequential *sequential `json:"sequential,omitempty"`

@@ -3,6 +3,7 @@ package calib
 import (
 	"errors"
 	"math"
+	"sync"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,14 +15,17 @@ import (
 type Prediction struct {
 	Median  float64
 	Lo, Hi  float64 // the 95 % interval, noise included
-	Noise   float64 // the standard deviation about each draw
 	Outside bool    // the corrected inputs lie outside the model's training data
+
+	// The error's variance in three parts, by how long each lasts: for as long as the calibration, for minutes,
+	// and for Posterior.NoiseSeconds. They say how large the error of a sum or a mean of many ticks is.
+	Fixed, Slow, Fast float64
 }
 
 // Predictive pushes a posterior's draws through the model. It is not safe for concurrent use.
 type Predictive struct {
 	posterior *Posterior
-	ensemble  *predictor.Ensemble
+	ensemble  func() *predictor.Ensemble // made on first need, which Centre never has
 	probe     *predictor.Probe
 	mean      []float64 // of the draws, and then of their gains
 	nox       []float64 // by draw
@@ -48,17 +52,20 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 		offsets[s] = draw[1:]
 	}
 	return &Predictive{
-		posterior: posterior, ensemble: model.Ensemble(offsets, inputs), probe: probe, mean: posterior.meanTheta(),
-		nox: make([]float64, len(offsets)), place: make([]float64, places), pulls: make([]float64, len(inputs)+3),
+		posterior: posterior, probe: probe, mean: posterior.meanTheta(),
+		ensemble: sync.OnceValue(func() *predictor.Ensemble { return model.Ensemble(offsets, inputs) }),
+		nox:      make([]float64, len(offsets)), place: make([]float64, places), pulls: make([]float64, len(inputs)+3),
 	}, nil
 }
 
 // At predicts for a window, when the engine has run for age since the calibration's segment. It allocates nothing.
 func (p *Predictive) At(window []float64, age time.Duration) Prediction {
 	const z = 1.959963984540054
-	noise, outside := p.push(window, age)
-	m := newMixture(p.nox, noise)
-	return Prediction{Median: m.quantile(0.5, 0), Lo: m.quantile(0.025, -z), Hi: m.quantile(0.975, z), Noise: noise, Outside: outside}
+	prediction := p.push(window, age)
+	m := newMixture(p.nox, math.Sqrt(prediction.Fixed+prediction.Slow+prediction.Fast))
+	prediction.Median, prediction.Lo, prediction.Hi = m.quantile(0.5, 0), m.quantile(0.025, -z), m.quantile(0.975, z)
+	prediction.Fixed += m.spread * m.spread
+	return prediction
 }
 
 // Draws returns each draw's NOx at the window of the last At, without noise. It is valid until the next.
@@ -90,15 +97,17 @@ func (p *Predictive) correct(nox float64, draw []float64, gain float64) float64 
 	return (1+gain)*nox + draw[0] + p.pulls[n+1] - floats.Dot(p.pulls[:n], draw) - p.pulls[n]*gain
 }
 
-// push sets p.nox.
-func (p *Predictive) push(window []float64, age time.Duration) (noise float64, outside bool) {
-	p.ensemble.Predict(p.nox, window)
+// push sets p.nox, and returns the variances about each draw.
+func (p *Predictive) push(window []float64, age time.Duration) Prediction {
+	p.ensemble().Predict(p.nox, window)
 	point, s := p.locate(window), p.posterior.Sequential
 	if s == nil {
 		for i, draw := range p.posterior.Draws {
 			p.nox[i] += draw[0]
 		}
-		return p.posterior.NoisePPM, point.Outside
+		const slowShare = 0.2 // the paper has no such split; this is about what abc-smc finds
+		variance := p.posterior.NoisePPM * p.posterior.NoisePPM
+		return Prediction{Outside: point.Outside, Slow: slowShare * variance, Fast: (1 - slowShare) * variance}
 	}
 	for i, draw := range p.posterior.Draws {
 		p.nox[i] = p.correct(p.nox[i], draw, s.Gains[i])
@@ -106,5 +115,6 @@ func (p *Predictive) push(window []float64, age time.Duration) (noise float64, o
 	// Away from the places that calibration has seen, the local correction is as uncertain as its prior.
 	unseen := floats.Dot(p.place, p.place) + s.Local*max(0, 1-floats.Dot(point.Place, point.Place))
 	drifted := s.Ageing * min(s.Memory.Pace*age.Hours(), 1/driftPerHour)
-	return point.Spread * math.Sqrt(s.Memory.Variance+s.Passing+unseen+drifted), point.Outside
+	unit := point.Spread * point.Spread
+	return Prediction{Outside: point.Outside, Fixed: unit * (unseen + drifted), Slow: unit * s.Passing, Fast: unit * s.Memory.Variance}
 }

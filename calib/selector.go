@@ -52,6 +52,12 @@ func (s *Selector) Restart() {
 	s.kept, s.running, s.waited, s.fresh, s.taken, s.stable = 0, 0, 0, 0, false, false
 }
 
+// Discard forgets the ticks gathered so far, and leaves the warm-up as it is.
+func (s *Selector) Discard() { s.kept, s.fresh, s.stable = 0, 0, false }
+
+// Warm reports whether the warm-up is over.
+func (s *Selector) Warm() bool { return s.running > s.warmup }
+
 // Skip counts a tick of running that cannot be learnt from.
 func (s *Selector) Skip() {
 	s.running++
@@ -96,7 +102,7 @@ func (s *Selector) Take() Segment {
 func (s *Selector) Remaining() Schedule {
 	gather, wait := s.size-s.kept, 0
 	if s.taken {
-		gather, wait = (min(s.size, s.every)+1)/2-s.fresh, s.every-s.waited
+		gather, wait = max(gather, (min(s.size, s.every)+1)/2-s.fresh), s.every-s.waited
 	}
 	span := func(ticks int) time.Duration { return time.Duration(max(0, ticks)) * s.period }
 	return Schedule{Warmup: span(s.warmup - s.running), Segment: span(gather), Every: span(wait)}

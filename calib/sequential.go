@@ -156,6 +156,7 @@ func (f *fit) posterior(populations []*population, total quadratic) (*Posterior,
 	if f.options.NoisePPM > 0 {
 		s.Memory.Variance, s.Passing = f.noise.variance, 0
 	}
+	p.NoiseSeconds = max((1-f.noise.white)*f.noise.seconds, f.model.Layout().Period.Seconds()/2)
 	p.NoisePPM = math.Sqrt(s.Memory.Variance * floats.Dot(f.spreads, f.spreads) / float64(len(f.spreads)))
 	return p, nil
 }

@@ -30,6 +30,9 @@ type Config struct {
 	Calibration calib.Options
 	Schedule    calib.Schedule
 
+	Check Check
+	Flows [][]Flow // ways to the exhaust's mass flow, each a sum; a tick takes the first that it has
+
 	Sources   []Source
 	Output    Output
 	Listen    string        // the HTTP listener's address; empty for none

@@ -26,6 +26,8 @@ type file struct {
 	Sources     []Source                 `toml:"source"`
 	Output      Output                   `toml:"output"`
 	HTTP        *httpSection             `toml:"http"`
+	Check       checkSection             `toml:"check"`
+	Mass        *massSection             `toml:"mass"`
 	State       stateSection             `toml:"state"`
 }
 
@@ -104,6 +106,7 @@ func (d *duration) optional() *time.Duration {
 func defaults() *file {
 	return &file{
 		Engine: "engine",
+		Check:  checkSection{Enabled: true, Learn: duration{15 * time.Minute}, TolerancePercent: 15, FalseAlarmHours: 1000},
 		Output: Output{Stdout: true, FileMB: 16, Files: 8},
 		State:  stateSection{SaveEvery: duration{10 * time.Minute}},
 		Window: windowSection{Seconds: 5, RateHz: 1},

@@ -14,7 +14,7 @@ import (
 func (f *file) resolve() (*Config, error) {
 	c := &Config{Engine: f.Engine}
 	for _, step := range []func(*Config) error{
-		f.resolveSensors, f.resolveGates, f.resolveSignals, f.resolveWindow, f.resolveModel, f.resolveCalibration,
+		f.resolveSensors, f.resolveGates, f.resolveMass, f.resolveCheck, f.resolveSignals, f.resolveWindow, f.resolveModel, f.resolveCalibration,
 		f.resolveSources, f.resolveDaemon,
 	} {
 		if err := step(c); err != nil {

@@ -48,6 +48,13 @@ type Row struct {
 	Samples []Sample
 }
 
+// FaultCode is a diagnostic trouble code that a node reports as active.
+type FaultCode struct {
+	Address uint8  `json:"address"`
+	SPN     uint32 `json:"spn"` // what has failed
+	FMI     uint8  `json:"fmi"` // how
+}
+
 // Warn receives a problem that a reader has stepped over. line is 0 if the problem has no one place.
 type Warn func(line int, problem string)
 

@@ -56,8 +56,7 @@ func appendFloats(dst []byte, values []float64) []byte {
 
 // Load reads a model that Save wrote.
 func Load(r io.Reader) (*Model, error) {
-	var file bytes.Buffer
-	file.Grow(1 << 19) // a usual model, read without regrowing
+	file := bytes.NewBuffer(make([]byte, 0, 1<<19)) // a usual model, read without regrowing
 	if _, err := file.ReadFrom(io.LimitReader(r, maxFileSize)); err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package predictor
 
 import (
 	"math"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -26,10 +27,10 @@ type Shift struct {
 // so that all offsets at all windows are one matrix product.
 type shift struct {
 	model    *Model
-	inputs   []int       // that take an offset
-	ranges   []Range     // by input of the model: of its offsets
-	features []int       // of those inputs, at every tick
-	moved    simd.Packed // those features of the centres, transposed, and a row of ones
+	inputs   []int               // that take an offset
+	ranges   []Range             // by input of the model: of its offsets
+	features []int               // of those inputs, at every tick
+	moved    func() *simd.Packed // those features of the centres, transposed, and a row of ones; made on first need
 
 	factors      bool        // the transforms allow the factored way
 	pull         []float64   // by moved feature: d per unit of offset
@@ -56,24 +57,32 @@ func newShift(m *Model, shifts []Shift) *shift {
 			s.factors = s.factors && m.spec.Transforms[input].Kind == linear
 		}
 	}
-	moved, pulls := simd.NewMatrix(m.centres.Rows, len(s.features)+1), simd.NewMatrix(m.centres.Rows, len(inputs))
+	s.moved = sync.OnceValue(s.packMoved)
+	pulls := simd.NewMatrix(m.centres.Rows, len(inputs))
 	s.centreReach, s.norms, s.leans = make([]float64, len(inputs)), make([]float64, len(inputs)), make([]float64, len(inputs))
 	for n := range m.centres.Rows {
-		for i, f := range s.features {
-			moved.Row(n)[i] = m.centres.At(n, f)
-		}
-		moved.Row(n)[len(s.features)] = 1
 		s.project(pulls.Row(n), m.centres.Row(n))
 		floats.Scale(-1, pulls.Row(n))
 		widen(s.centreReach, pulls.Row(n))
 	}
-	s.moved.Pack(moved.T())
 	s.centrePulls.Pack(pulls.T())
 	s.project(s.leans, m.spec.Slopes)
 	for i, pull := range s.pull {
 		s.norms[i%len(inputs)] += pull * pull
 	}
 	return s
+}
+
+func (s *shift) packMoved() *simd.Packed {
+	centres := s.model.centres
+	moved := simd.NewMatrix(centres.Rows, len(s.features)+1)
+	for n := range centres.Rows {
+		for i, f := range s.features {
+			moved.Row(n)[i] = centres.At(n, f)
+		}
+		moved.Row(n)[len(s.features)] = 1
+	}
+	return new(simd.Packed).Pack(moved.T())
 }
 
 // project sets dst to d·u per unit of each input's offset.
@@ -169,7 +178,7 @@ type directScratch struct{ moved, kernel simd.Matrix }
 // direct sets means[i] to the process's mean at the anchor under row i of offsets.
 func (s *shift) direct(means []float64, a *anchor, offsets simd.Matrix, scratch *directScratch) {
 	m := s.model
-	if scratch.moved.Cols != offsets.Rows {
+	if scratch.moved.Cols != offsets.Rows || scratch.moved.Rows != len(s.features)+1 || scratch.kernel.Cols != m.centres.Rows {
 		scratch.moved, scratch.kernel = scratch.moved.Resized(len(s.features)+1, offsets.Rows), scratch.kernel.Resized(directRows, m.centres.Rows)
 	}
 	s.move(scratch.moved, means[:offsets.Rows], a, offsets)
@@ -180,7 +189,7 @@ func (s *shift) direct(means []float64, a *anchor, offsets simd.Matrix, scratch 
 		for i := range rows {
 			copy(kernel.Row(i), a.kernel.Row(0))
 		}
-		simd.MulAdd(kernel, u.Block(first, 0, rows, u.Cols), &s.moved)
+		simd.MulAdd(kernel, u.Block(first, 0, rows, u.Cols), s.moved())
 		for i := range rows {
 			means[first+i] += simd.ExpDot(kernel.Row(i), m.weights)
 		}

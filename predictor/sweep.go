@@ -13,7 +13,6 @@ import (
 type Sweep struct {
 	shift   *shift
 	windows [][]float64
-	scratch sync.Pool
 
 	anchors func() []anchor // for the direct way, made on first need
 
@@ -22,6 +21,9 @@ type Sweep struct {
 	reach   []float64
 	linear  []float64
 }
+
+// sweepScratches is shared by all sweeps: a calibration uses many in turn, and fresh memory is slow to touch.
+var sweepScratches sync.Pool
 
 type sweepScratch struct {
 	offsets, factors, sums, scales simd.Matrix
@@ -59,11 +61,11 @@ func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
 // inputs. It is quickest with some dozens of offsets at a time.
 func (w *Sweep) Predict(nox, offsets [][]float64) {
 	s := w.shift
-	scratch, ok := w.scratch.Get().(*sweepScratch)
+	scratch, ok := sweepScratches.Get().(*sweepScratch)
 	if !ok {
 		scratch = new(sweepScratch)
 	}
-	defer w.scratch.Put(scratch)
+	defer sweepScratches.Put(scratch)
 	gather(&scratch.offsets, offsets, len(s.inputs))
 	factored := s.factors
 	for i := range offsets {

@@ -14,10 +14,14 @@ import (
 )
 
 type demoCommand struct {
-	Keep string `placeholder:"DIR" help:"Keep the logs, config and model in this folder, to try the other commands on."`
+	Keep   string `placeholder:"DIR" help:"Keep the logs, config and model in this folder, to try the other commands on."`
+	Report string `placeholder:"FILE.html" help:"Write the second engine's report."`
+	Serve  string `placeholder:"HOST:PORT" help:"Then run the second engine in real time, and serve its live page here."`
 }
 
-func (*demoCommand) Example() string { return "noxd demo --keep demo" }
+func (*demoCommand) Example() string {
+	return "noxd demo --keep demo --report demo.html --serve 127.0.0.1:9770"
+}
 
 // The demo's engines.
 const (
@@ -73,7 +77,7 @@ func (d *demoCommand) Run(ctx context.Context) error {
 	} else {
 		fmt.Printf("Next, try:\n  noxd replay --config %s --model %s %s\n", files.config, files.model, files.biased)
 	}
-	return nil
+	return d.show(ctx, files)
 }
 
 // simulate writes the config and both logs. Their names say what they are, and keep them apart from a user's own.

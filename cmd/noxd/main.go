@@ -30,6 +30,8 @@ type commands struct {
 	Calibrate calibrateCommand `cmd:"" help:"Calibrate once, on the first stabilised segment."`
 	Replay    replayCommand    `cmd:"" help:"Run the whole daemon on recordings and print its records."`
 	Eval      evalCommand      `cmd:"" help:"Print the error before and after calibration."`
+	Check     checkCommand     `cmd:"" help:"Say whether the physical NOx sensor can be trusted. Exits 3 on a fault, 4 on too little evidence."`
+	Report    reportCommand    `cmd:"" help:"Write a replay as one HTML page that works offline."`
 	Study     studyCommand     `cmd:"" help:"Repeat the paper's studies of warm-up, segment, noise and sizes on a log."`
 	Run       runCommand       `cmd:"" help:"Run the daemon on live sources and print its records."`
 	Validate  validateCommand  `cmd:"" help:"Check a config and a model without starting."`

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"os"
 
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/check"
 	"github.com/noxd-project/noxd/internal/offline"
 	"github.com/noxd-project/noxd/internal/pipeline"
 	"github.com/noxd-project/noxd/internal/state"
@@ -17,12 +19,16 @@ type replayFlags struct {
 	modelFlags
 	State string `placeholder:"DIR" help:"Start from the state in this folder, and leave the new state there."`
 	logArgs
+
+	codes   []ingest.FaultCode // all that were active at some time
+	resumed bool               // the replay started from a stored reference
 }
 
 // replay runs the logs through p. The state is saved only if all of them could be read.
 func (r *replayFlags) replay(ctx context.Context, p *pipeline.Pipeline, streams bool, observer offline.Observer) error {
 	job, done := r.job(p.Config(), streams)
 	defer done()
+	job.Reader.FaultCodes = func(_ uint8, active []ingest.FaultCode) { r.codes = check.MergeCodes(r.codes, active) }
 	if r.State == "" {
 		return job.Replay(ctx, p, observer)
 	}
@@ -35,6 +41,7 @@ func (r *replayFlags) replay(ctx context.Context, p *pipeline.Pipeline, streams 
 	for _, problem := range problems {
 		job.Reader.Warn(problem.Error())
 	}
+	r.resumed = p.Current() != nil
 	next := observer.Calibration
 	observer.Calibration = func(s *pipeline.Summary) error {
 		if history = state.Remember(history, *s); next != nil {
@@ -46,6 +53,20 @@ func (r *replayFlags) replay(ctx context.Context, p *pipeline.Pipeline, streams 
 		return err
 	}
 	return store.Save(state.Stored{State: p.State(), History: history})
+}
+
+// limits says what a finished replay cannot show of the sensor.
+func (r *replayFlags) limits(p *pipeline.Pipeline) []string {
+	switch {
+	case !p.Config().Check.Enabled:
+		return []string{"The check is switched off under [check]."}
+	case p.Current() == nil:
+		return []string{"There is no reference to judge by: " + p.Shortfall() + "."}
+	case !r.resumed:
+		return []string{"The reference was learnt from the start of this recording, so a sensor that was already wrong then " +
+			"cannot be found out. To compare with an earlier day, give both the same --state."}
+	}
+	return nil
 }
 
 type replayCommand struct{ replayFlags }
@@ -66,6 +87,9 @@ func (r *replayCommand) Run(ctx context.Context) error {
 	}})
 	if err = errors.Join(err, out.Flush()); err == nil && p.Current() == nil {
 		warn("nothing was calibrated: " + p.Shortfall())
+	}
+	if p.Finding() != nil {
+		warn(p.Verdict().Headline())
 	}
 	return err
 }

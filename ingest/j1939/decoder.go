@@ -23,6 +23,9 @@ func PGN(id uint32) uint32 {
 // Decoder turns frames into samples. Each signal follows one sender: the configured one, or else the first that
 // gives a valid value.
 type Decoder struct {
+	// FaultCodes, if not nil, receives the active codes of each DM1 message. They replace that sender's last.
+	FaultCodes func(address uint8, active []ingest.FaultCode)
+
 	signals []ingest.Signal
 	warn    ingest.Warn
 	taps    []*tap            // by signal; nil if the signal is not built in
@@ -85,17 +88,20 @@ func (d *Decoder) Decode(dst []ingest.Sample, frame *ingest.Frame) []ingest.Samp
 			return dst
 		}
 	}
+	if pgn == pgnDM1 && d.FaultCodes != nil {
+		d.FaultCodes(r.from.address, activeCodes(r.from.address, data))
+	}
 	return d.message(dst, pgn, r.from, data)
 }
 
 func (d *Decoder) knows(pgn uint32) bool {
 	_, known := d.groups[pgn]
-	return known
+	return known || pgn == pgnDM1
 }
 
 // Filters returns filters that pass every frame which the decoder can use for its signals.
 func (d *Decoder) Filters() []ingest.Filter {
-	pgns := []uint32{pgnControl, pgnData}
+	pgns := []uint32{pgnControl, pgnData, pgnDM1}
 	for _, t := range d.taps {
 		if t != nil && !slices.Contains(pgns, t.builtin.PGN) {
 			pgns = append(pgns, t.builtin.PGN)

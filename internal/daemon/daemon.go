@@ -18,6 +18,7 @@ import (
 	"github.com/noxd-project/noxd/internal/monitor"
 	"github.com/noxd-project/noxd/internal/outlet"
 	"github.com/noxd-project/noxd/internal/pipeline"
+	"github.com/noxd-project/noxd/internal/report"
 	"github.com/noxd-project/noxd/internal/state"
 	"github.com/noxd-project/noxd/window"
 )
@@ -50,6 +51,7 @@ type Daemon struct {
 	last     pipeline.Status
 	counters monitor.Counters
 	warned   monitor.Counters // as of the last warning of losses
+	page     *report.Collector
 	snapshot atomic.Pointer[snapshot]
 
 	sources  *sourceSet
@@ -71,6 +73,7 @@ const queueLines = 1024
 func New(options Options) *Daemon {
 	d := &Daemon{options: options, timeline: newTimeline(options.Clock), pipeline: options.Pipeline}
 	d.started = d.timeline.now()
+	d.savedAt, d.page = d.started, report.NewRolling()
 	d.logLines = outlet.NewQueue(outlet.Shared(options.Stderr), queueLines)
 	d.log = logging.New(d.logLines)
 	return d
@@ -130,6 +133,9 @@ func (d *Daemon) start(ctx context.Context) {
 	d.systemd = startNotifier(ctx)
 	d.outcomes, d.loaded = make(chan pipeline.Outcome, 1), make(chan loadResult, 1)
 	d.configure(ctx, nil)
+	for i := range d.history {
+		d.page.AddCalibration(&d.history[i])
+	}
 	d.systemd.ready()
 }
 
@@ -137,7 +143,7 @@ func (d *Daemon) shutDown(ctx context.Context) {
 	d.systemd.stopping()
 	d.sources.stop()
 	d.listener.stop()
-	d.abandonCalibration()
+	d.abandonJob()
 	if d.saver != nil {
 		d.save()
 		d.saver.close(ctx)

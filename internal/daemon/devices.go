@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"slices"
 
 	"go.uber.org/zap"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/noxd-project/noxd/ingest/serialtext"
 	"github.com/noxd-project/noxd/ingest/slcan"
 	"github.com/noxd-project/noxd/ingest/socketcan"
+	"github.com/noxd-project/noxd/internal/check"
 )
 
 // device gives rows whose times are Unix times.
@@ -36,6 +38,7 @@ func (s *source) opener() opener {
 	decoder := j1939.NewDecoder(s.intake.signals, func(_ int, problem string) {
 		s.log.Warn("a signal has two senders", zap.String("detail", problem))
 	})
+	decoder.FaultCodes = s.noteCodes
 	return func(ctx context.Context) (device, error) {
 		frames, err := s.openBus(ctx, decoder.Filters())
 		return &bus{frameDevice: frames, decoder: decoder, name: s.Name}, err
@@ -62,6 +65,15 @@ func (s *source) openBus(ctx context.Context, filters []ingest.Filter) (frameDev
 			s.log.Warn("the interface is not listen-only, so its controller acknowledges frames on the bus; set listen-only on")
 		},
 	})
+}
+
+// noteCodes replaces one sender's active fault codes.
+func (s *source) noteCodes(address uint8, active []ingest.FaultCode) {
+	var others []ingest.FaultCode
+	if codes := s.codes.Load(); codes != nil {
+		others = slices.DeleteFunc(slices.Clone(*codes), func(c ingest.FaultCode) bool { return c.Address == address })
+	}
+	s.codes.Store(new(check.MergeCodes(others, active)))
 }
 
 func (s *source) badLine(_ int, problem string) {

@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/noxd-project/noxd/internal/check"
 	"github.com/noxd-project/noxd/internal/pipeline"
 	"github.com/noxd-project/noxd/internal/state"
 )
@@ -13,9 +14,10 @@ import (
 // learning is the part of the daemon that calibrates and saves.
 type learning struct {
 	outcomes chan pipeline.Outcome
-	cancel   context.CancelFunc // of the calibration that is running, or nil
-	delayed  bool               // the next one has come due meanwhile
+	cancel   context.CancelFunc // of the job that is running, or nil
+	delayed  bool               // a calibration has come due meanwhile
 	history  []pipeline.Summary
+	finding  *check.Finding // the last that was logged
 
 	saver   *saver // nil with no state folder
 	unsaved bool
@@ -24,7 +26,7 @@ type learning struct {
 	stopped bool // the engine has stopped since the last save, so the power may go next
 }
 
-func (d *Daemon) calibrateIfDue(ctx context.Context) {
+func (d *Daemon) workIfDue(ctx context.Context) {
 	if d.cancel != nil {
 		if !d.delayed && d.pipeline.IsDue() {
 			d.delayed = true
@@ -43,8 +45,8 @@ func (d *Daemon) calibrateIfDue(ctx context.Context) {
 	go func() { outcomes <- job.Run(ctx) }()
 }
 
-// abandonCalibration ends a running calibration, whose outcome then goes unread.
-func (d *Daemon) abandonCalibration() {
+// abandonJob ends a running job, whose outcome then goes unread.
+func (d *Daemon) abandonJob() {
 	if d.cancel != nil {
 		d.cancel()
 		d.cancel, d.outcomes = nil, make(chan pipeline.Outcome, 1)
@@ -55,9 +57,13 @@ func (d *Daemon) adopt(outcome pipeline.Outcome) {
 	d.cancel()
 	d.cancel = nil
 	first := d.pipeline.Current() == nil
-	d.pipeline.Apply(outcome)
-	s := outcome.Summary
-	d.history, d.unsaved = state.Remember(d.history, s), true
+	s := d.pipeline.Apply(outcome)
+	if s == nil {
+		d.noteFinding()
+		return
+	}
+	d.history, d.unsaved = state.Remember(d.history, *s), true
+	d.page.AddCalibration(s)
 	if s.Rejected != "" {
 		d.counters.RejectedCalibrations++
 		d.log.Warn("calibration rejected", zap.String("reason", s.Rejected))
@@ -74,13 +80,22 @@ func (d *Daemon) adopt(outcome pipeline.Outcome) {
 	d.saveIfDue()
 }
 
+// noteFinding logs and saves a finding of the check that is new, so that a power cut cannot clear it.
+func (d *Daemon) noteFinding() {
+	if finding := d.pipeline.Finding(); finding != d.finding {
+		d.log.Error("the check has a finding", zap.String("verdict", d.pipeline.Verdict().Headline()))
+		d.finding, d.unsaved, d.urgent = finding, true, true
+		d.saveIfDue()
+	}
+}
+
 // saveIfDue spares the flash: it saves at the config's pace, or up to ten times as often when the engine stops.
 func (d *Daemon) saveIfDue() {
 	wait := d.pipeline.Config().SaveEvery
 	if d.stopped {
 		wait /= 10
 	}
-	if d.urgent || d.savedAt == 0 || d.timeline.now()-d.savedAt >= wait {
+	if d.urgent || d.timeline.now()-d.savedAt >= wait {
 		d.save()
 	}
 	d.stopped = d.stopped && d.unsaved

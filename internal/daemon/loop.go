@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"go.uber.org/zap"
@@ -107,7 +108,10 @@ func (d *Daemon) tick(ctx context.Context) {
 		d.stopped = d.stopped || record.Status == pipeline.EngineOff || record.Status == pipeline.NoInput
 		d.last = record.Status
 	}
-	d.calibrateIfDue(ctx)
+	d.unsaved = d.unsaved || !math.IsNaN(record.GramsPerHour)
+	d.page.Add(record, tick)
+	d.noteFinding()
+	d.workIfDue(ctx)
 	d.publishStatus(tick)
 }
 

@@ -48,7 +48,7 @@ func (d *Daemon) finishReload(ctx context.Context, result loadResult) {
 		return
 	}
 	d.refused = ""
-	d.abandonCalibration()
+	d.abandonJob()
 	d.save()
 	old := d.pipeline
 	d.pipeline = result.pipeline
@@ -71,6 +71,8 @@ func (d *Daemon) configure(ctx context.Context, old *config.Config) {
 		d.pipeline.SetClockOffset(d.offset)
 		d.values = nil
 	}
+	d.page.Configure(d.pipeline)
+	d.finding = d.pipeline.Finding()
 	d.files.Set(outlet.Rotation{Path: c.Output.File, MaxBytes: int64(c.Output.FileMB * 1e6), Files: c.Output.Files})
 	if old == nil || old.Listen != c.Listen {
 		if d.listener != nil {

@@ -44,7 +44,8 @@ type source struct {
 
 	frames, badLines, errorFrames, dropped, connections atomic.Uint64
 
-	failure atomic.Pointer[string] // nil while the device is open
+	failure atomic.Pointer[string]             // nil while the device is open
+	codes   atomic.Pointer[[]ingest.FaultCode] // that are active
 }
 
 // run reopens the device after each failure, until ctx or standard input ends.

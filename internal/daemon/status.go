@@ -9,14 +9,18 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/check"
 	"github.com/noxd-project/noxd/internal/monitor"
+	"github.com/noxd-project/noxd/internal/pipeline"
+	"github.com/noxd-project/noxd/internal/report"
 	"github.com/noxd-project/noxd/window"
 )
 
 // snapshot is the status as the tick loop last published it. It never changes, so readers take no lock.
 type snapshot struct {
-	status monitor.Status
-	at     time.Duration
+	status      monitor.Status
+	at          time.Duration
+	calibration *pipeline.Calibration
 }
 
 // Status returns the daemon's latest status. Any goroutine may call it.
@@ -32,7 +36,20 @@ func (d *Daemon) Status() monitor.Status {
 	return status
 }
 
-func (d *Daemon) routes() http.Handler { return monitor.Routes(d.Status) }
+func (d *Daemon) routes() http.Handler {
+	mux := monitor.Routes(d.Status)
+	report.AddLiveRoutes(mux, func() *report.Data {
+		s := d.snapshot.Load()
+		if s == nil {
+			s = new(snapshot)
+		}
+		data := d.page.Data(report.Outcome{Verdict: s.status.Check, Codes: s.status.FaultCodes, Mass: s.status.Mass, Calibration: s.calibration})
+		data.Notes = append(data.Notes, d.Status().Problems...)
+		data.Waiting = s.status.Next.Waiting
+		return data
+	})
+	return mux
+}
 
 // publishStatus takes a new snapshot. tick is the one just made, or nil.
 func (d *Daemon) publishStatus(tick *window.Tick) {
@@ -49,6 +66,7 @@ func (d *Daemon) publishStatus(tick *window.Tick) {
 	s := monitor.Status{
 		Version: d.options.Version, Engine: c.Engine, Model: d.pipeline.Model().ID(), UptimeSeconds: (now - d.started).Seconds(),
 		Next: d.pipeline.Progress(), Signals: d.signals(c, feeds, now), Counters: d.counters,
+		Check: d.pipeline.Verdict(), Mass: d.pipeline.Mass().Summary(),
 	}
 	if len(d.line) > 0 {
 		s.Record = bytes.Clone(d.line)
@@ -61,9 +79,12 @@ func (d *Daemon) publishStatus(tick *window.Tick) {
 	}
 	for _, source := range d.sources.sources {
 		s.Sources = append(s.Sources, source.status())
+		if codes := source.codes.Load(); codes != nil {
+			s.FaultCodes = check.MergeCodes(s.FaultCodes, *codes)
+		}
 	}
 	s.Problems = d.problems(s.Sources)
-	d.snapshot.Store(&snapshot{s, now})
+	d.snapshot.Store(&snapshot{s, now, d.pipeline.Current()})
 }
 
 // signals lists the config's signals, and those that noxd only looks out for if the bus has them.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/noxd-project/noxd/internal/check"
 	"github.com/noxd-project/noxd/internal/pipeline"
 )
 
@@ -28,6 +29,15 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 			m.add("offset", "An offset's median, in its signal's unit.", e.Median, label{"signal", e.Signal})
 			m.add("offset_at_bound", "1 if an offset piles up at its prior's bound.", truth(e.AtBound != ""), label{"signal", e.Signal})
 		}
+	}
+	for _, state := range check.States {
+		m.add("check", "1 for the last record's check.", truth(s.record().Check == string(state)), label{"check", string(state)})
+	}
+	m.add("fault_codes", "Active fault codes on the bus.", float64(len(s.FaultCodes)))
+	if s.Mass != nil {
+		m.add("nox_grams_total", "NOx emitted.", s.Mass.Grams)
+		m.add("nox_blind_grams_total", "NOx emitted while the sensor had no reading.", s.Mass.BlindGrams)
+		m.add("uncovered_seconds_total", "Running with no mass.", s.Mass.UncoveredSeconds)
 	}
 	for _, signal := range s.Signals {
 		m.known("signal_value", "A signal's value in the last tick.", signal.Value, label{"signal", signal.Name})

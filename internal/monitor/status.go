@@ -4,6 +4,9 @@ package monitor
 import (
 	"encoding/json"
 
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/check"
+	"github.com/noxd-project/noxd/internal/mass"
 	"github.com/noxd-project/noxd/internal/pipeline"
 )
 
@@ -14,13 +17,16 @@ type Status struct {
 	Model         string  `json:"model"`
 	UptimeSeconds float64 `json:"uptime_s"`
 
-	Record      json.RawMessage   `json:"record"` // the last one
-	Calibration *pipeline.Summary `json:"calibration"`
-	Next        pipeline.Progress `json:"next_calibration"`
-	Signals     []Signal          `json:"signals"`
-	Sources     []Source          `json:"sources"`
-	Counters    Counters          `json:"counters"`
-	Problems    []string          `json:"problems"` // empty when the daemon is healthy
+	Record      json.RawMessage    `json:"record"` // the last one
+	Calibration *pipeline.Summary  `json:"calibration"`
+	Next        pipeline.Progress  `json:"next_calibration"`
+	Check       check.Verdict      `json:"check"`
+	FaultCodes  []ingest.FaultCode `json:"fault_codes"`
+	Mass        *mass.Summary      `json:"mass"`
+	Signals     []Signal           `json:"signals"`
+	Sources     []Source           `json:"sources"`
+	Counters    Counters           `json:"counters"`
+	Problems    []string           `json:"problems"` // empty when the daemon is healthy
 }
 
 // Signal is one of the config's signals.

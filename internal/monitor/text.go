@@ -7,6 +7,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/noxd-project/noxd/internal/check"
 	"github.com/noxd-project/noxd/internal/pipeline"
 )
 
@@ -28,6 +29,11 @@ func (s *Status) WriteText(w io.Writer) error {
 			fmt.Fprintf(t, "Warning\t%s\n", warning)
 		}
 	}
+	fmt.Fprintf(t, "Check\t%s\n", s.Check.Headline())
+	for _, line := range append(s.Check.Details(), check.DescribeCodes(s.FaultCodes)...) {
+		fmt.Fprintf(t, "\t%s\n", line)
+	}
+	fmt.Fprintf(t, "NOx mass\t%v\n", s.Mass)
 	for _, problem := range s.Problems {
 		fmt.Fprintf(t, "PROBLEM\t%s\n", problem)
 	}
@@ -60,11 +66,7 @@ func show(format string, value *float64) string {
 
 // Describe puts a calibration in one line.
 func Describe(s *pipeline.Summary) string {
-	const year2000 = 946_684_800 // an earlier time is on a recording's own clock
-	when := fmt.Sprintf("at %.0f s", s.To)
-	if s.To > year2000 {
-		when = time.Unix(int64(s.To), 0).UTC().Format("2006-01-02 15:04:05 UTC")
-	}
+	when := "at " + check.Clock(s.To)
 	if s.Rejected != "" {
 		return fmt.Sprintf("%s, rejected: %s", when, s.Rejected)
 	}

@@ -34,7 +34,7 @@ func (j Job) Replay(ctx context.Context, p *pipeline.Pipeline, observer Observer
 		if done {
 			return nil
 		}
-		calibrated, err := j.calibrateIfDue(ctx, p, observer)
+		calibrated, err := j.work(ctx, p, observer)
 		done = calibrated && observer.Once
 		return err
 	})
@@ -52,7 +52,8 @@ func (j Job) Replay(ctx context.Context, p *pipeline.Pipeline, observer Observer
 	return err
 }
 
-func (j Job) calibrateIfDue(ctx context.Context, p *pipeline.Pipeline, observer Observer) (bool, error) {
+// work does the job that is due, if any, and reports whether it put a calibration in force.
+func (j Job) work(ctx context.Context, p *pipeline.Pipeline, observer Observer) (bool, error) {
 	due := p.Due()
 	if due == nil {
 		return false, nil
@@ -61,8 +62,10 @@ func (j Job) calibrateIfDue(ctx context.Context, p *pipeline.Pipeline, observer 
 	if err := ctx.Err(); err != nil {
 		return false, err
 	}
-	p.Apply(outcome)
-	summary := &outcome.Summary
+	summary := p.Apply(outcome)
+	if summary == nil {
+		return false, nil
+	}
 	if summary.Rejected != "" {
 		j.Reader.Warn(fmt.Sprintf("calibration at %.0f s rejected: %s", summary.To, summary.Rejected))
 	} else {
@@ -71,9 +74,9 @@ func (j Job) calibrateIfDue(ctx context.Context, p *pipeline.Pipeline, observer 
 		}
 	}
 	if observer.Calibration == nil {
-		return outcome.Calibration != nil, nil
+		return summary.Rejected == "", nil
 	}
-	return outcome.Calibration != nil, observer.Calibration(summary)
+	return summary.Rejected == "", observer.Calibration(summary)
 }
 
 func (j Job) fail(cause string) error { return errors.New(strings.Join(j.Logs, ", ") + ": " + cause) }

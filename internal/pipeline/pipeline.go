@@ -9,6 +9,8 @@ import (
 
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/check"
+	"github.com/noxd-project/noxd/internal/mass"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/window"
 )
@@ -27,10 +29,12 @@ type Pipeline struct {
 	selector   *calib.Selector
 	nominal    *predictor.Ensemble
 	nominalNOx [1]float64
-	predictive *calib.Predictive
-	current    *Calibration  // nil before the first
-	age        time.Duration // of running since its segment ended
+	prior      *calib.Posterior
+	judge      *check.Judge
+	meter      mass.Meter
+	learnt
 
+	ran     time.Duration // the engine's running time, over all its trips
 	next    time.Duration // the time of the tick that follows the last
 	started bool          // something has been heard since the engine last stopped
 	silence time.Duration
@@ -54,12 +58,13 @@ func New(c *config.Config, model *predictor.Model) (*Pipeline, error) {
 		window:   model.Window(),
 		selector: calib.NewSelector(c.Schedule, c.Layout.Period),
 		nominal:  model.Ensemble([][]float64{nil}, nil),
+		prior:    c.Prior.Uncalibrated(model, c.Calibration), judge: check.New(c.Check, model),
 		obstacle: windowFilling, tally: make([]int, int(firstGate)+len(c.Gates)),
 	}
 	for _, name := range c.Layout.Inputs {
 		p.inputs = append(p.inputs, newName(name))
 	}
-	p.predictive, err = calib.NewPredictive(model, c.Prior.Uncalibrated(model, c.Calibration))
+	p.predictive, err = calib.NewPredictive(model, p.prior)
 	return p, err
 }
 
@@ -68,6 +73,7 @@ func New(c *config.Config, model *predictor.Model) (*Pipeline, error) {
 func (p *Pipeline) Step(tick *window.Tick) *Record {
 	r := p.blankRecord(tick)
 	p.followTrip(tick)
+	var prediction calib.Prediction
 	inputs := p.window.Push(tick)
 	switch {
 	case !p.config.Running.Holds(tick):
@@ -78,29 +84,48 @@ func (p *Pipeline) Step(tick *window.Tick) *Record {
 	case inputs == nil:
 		r.Status = Filling
 	default:
-		p.predict(r, inputs)
+		prediction = p.predict(r, inputs)
 	}
-	if r.Status != EngineOff && p.silence == 0 {
-		p.age += p.config.Layout.Period
+	if p.running(r) {
+		p.ran += p.config.Layout.Period
 	}
+	p.weigh(r, tick, prediction)
+	p.learnFrom(r, tick, inputs)
+	if r.Check = p.judge.State(); r.Check != check.Fault && math.IsNaN(r.Measured) {
+		r.Check = check.NoSensor
+	}
+	return r
+}
+
+// running reports whether the engine is taken to run in a record's tick. A short silence is not a stop.
+func (p *Pipeline) running(r *Record) bool { return r.Status != EngineOff && p.started }
+
+// learnFrom has the tick judged, and offers it to the next calibration.
+func (p *Pipeline) learnFrom(r *Record, tick *window.Tick, inputs []float64) {
 	p.obstacle = p.findObstacle(r, tick)
-	p.tally[p.obstacle]++
-	if p.obstacle == noObstacle {
+	if p.config.Check.Enabled && p.selector.Warm() && (p.obstacle == noObstacle || p.obstacle == sensorBlind) {
+		if p.judge.Observe(check.Tick{Time: r.Time, Ran: p.ran, Window: inputs, Measured: r.Measured}) {
+			p.rollBack()
+		}
+	}
+	if !p.judge.Trusts() {
+		if p.selector.Discard(); p.obstacle == noObstacle {
+			p.obstacle = distrusted
+		}
+	}
+	if p.tally[p.obstacle]++; p.obstacle == noObstacle {
 		p.selector.Add(tick.Time, inputs, r.Measured)
 	} else if p.started {
 		p.selector.Skip()
 	}
-	return r
 }
 
 func (p *Pipeline) blankRecord(tick *window.Tick) *Record {
 	r, unknown := &p.record, math.NaN()
 	*r = Record{
 		Time: tick.Time + p.clockOffset, Engine: p.engine, NOx: unknown, Lo: unknown, Hi: unknown, Uncalibrated: unknown,
-		Measured: tick.Measured(p.config.NOx), Check: "learning", Missing: r.Missing[:0], Held: r.Held[:0],
-	}
-	if math.IsNaN(r.Measured) {
-		r.Check = "no_sensor"
+		Measured: tick.Measured(p.config.NOx), Missing: r.Missing[:0], Held: r.Held[:0],
+		TripGrams: unknown, TotalGrams: unknown, TotalLo: unknown, TotalHi: unknown,
 	}
 	for i, name := range p.inputs {
 		if math.IsNaN(tick.Values[i]) {
@@ -120,6 +145,9 @@ func (p *Pipeline) followTrip(tick *window.Tick) {
 	}
 	p.next = tick.Time + period
 	if slices.ContainsFunc(tick.Values, func(v float64) bool { return !math.IsNaN(v) }) {
+		if !p.started && p.config.Running.Holds(tick) {
+			p.meter.TripGrams = 0
+		}
 		p.started, p.silence = true, 0
 	} else if p.silence += period; p.silence >= keyOff {
 		p.stop()
@@ -130,23 +158,28 @@ func (p *Pipeline) stop() {
 	p.started = false
 	p.window.Reset()
 	p.selector.Restart()
+	p.judge.Restart()
 }
 
 // Mute stops the predictions of a pipeline that is wanted only for its first calibration. They stay unknown.
 func (p *Pipeline) Mute() { p.muted = true }
 
-func (p *Pipeline) predict(r *Record, inputs []float64) {
+func (p *Pipeline) predict(r *Record, inputs []float64) calib.Prediction {
 	if r.Status = Uncalibrated; p.muted {
-		return
+		return calib.Prediction{}
 	}
 	p.nominal.Predict(p.nominalNOx[:], inputs)
-	prediction := p.predictive.At(inputs, p.age)
-	r.Outside = prediction.Outside
-	r.Status, r.Uncalibrated, r.NOx = Calibrated, p.nominalNOx[0], prediction.Median
+	var age time.Duration
+	if p.current != nil {
+		r.Status, age = Calibrated, p.ran-p.current.Ran
+	}
+	prediction := p.predictive.At(inputs, age)
+	r.Uncalibrated, r.NOx, r.Outside = p.nominalNOx[0], prediction.Median, prediction.Outside
 	if p.current == nil {
-		r.Status, r.NOx = Uncalibrated, r.Uncalibrated
+		r.NOx = r.Uncalibrated
 	}
 	r.Lo, r.Hi = min(prediction.Lo, r.NOx), max(prediction.Hi, r.NOx) // a prior need not hold 0
+	return prediction
 }
 
 // Fresh returns a pipeline with the same config and model, and no past.

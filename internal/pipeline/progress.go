@@ -18,6 +18,7 @@ const (
 	inputMissing
 	windowFilling
 	sensorBlind
+	distrusted
 	firstGate
 )
 
@@ -29,13 +30,14 @@ func (p *Pipeline) findObstacle(r *Record, tick *window.Tick) obstacle {
 		return inputMissing
 	case r.Status == Filling:
 		return windowFilling
-	case math.IsNaN(r.Measured):
-		return sensorBlind
 	}
 	for i, gate := range p.config.Gates {
 		if !gate.Holds(tick) {
 			return firstGate + obstacle(i)
 		}
+	}
+	if math.IsNaN(r.Measured) {
+		return sensorBlind
 	}
 	return noObstacle
 }
@@ -43,7 +45,7 @@ func (p *Pipeline) findObstacle(r *Record, tick *window.Tick) obstacle {
 func (p *Pipeline) describe(o obstacle) string {
 	if o < firstGate {
 		return [...]string{"", "the engine is off", "an input has no reading", "the window is filling",
-			"the NOx sensor has no reading"}[o]
+			"the NOx sensor has no reading", "the NOx sensor is suspect or at fault"}[o]
 	}
 	gate := p.config.Gates[o-firstGate]
 	return fmt.Sprintf("%q is not within its gate, %g to %g", p.config.Signals[gate.Signal].Name, gate.Min, gate.Max)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/noxd-project/noxd/internal/check"
 	"github.com/noxd-project/noxd/internal/decimal"
 )
 
@@ -31,10 +32,15 @@ type Record struct {
 	NOx, Lo, Hi            float64
 	Uncalibrated, Measured float64
 	Status                 Status
-	Check                  string
-	Outside                bool    // the inputs lie outside the model's training data
-	Missing                []*Name // inputs with no usable reading
-	Held                   []*Name // inputs whose reading is from an earlier tick
+	Check                  check.State
+	Outside                bool // the inputs lie outside the model's training data
+
+	FlowKgH                      float64 // of the exhaust; it is not printed
+	GramsPerHour, TripGrams      float64
+	TotalGrams, TotalLo, TotalHi float64
+
+	Missing []*Name // inputs with no usable reading
+	Held    []*Name // inputs whose reading is from an earlier tick
 }
 
 // Name is a user's text with its JSON form, which is made once so that writing a record allocates nothing.
@@ -70,6 +76,11 @@ func (r *Record) AppendJSON(dst []byte) []byte {
 	} else {
 		dst = strconv.AppendBool(dst, r.Outside)
 	}
+	dst = decimal.AppendValue(append(dst, `,"nox_g_per_h":`...), r.GramsPerHour, predictedDigits, "null")
+	dst = decimal.AppendValue(append(dst, `,"trip_g":`...), r.TripGrams, predictedDigits, "null")
+	dst = decimal.AppendValue(append(dst, `,"total_g":`...), r.TotalGrams, measuredDigits, "null")
+	dst = decimal.AppendValue(append(dst, `,"total_lo_g":`...), r.TotalLo, predictedDigits, "null")
+	dst = decimal.AppendValue(append(dst, `,"total_hi_g":`...), r.TotalHi, predictedDigits, "null")
 	dst = appendNames(dst, `,"missing":`, r.Missing)
 	dst = appendNames(dst, `,"held":`, r.Held)
 	return append(dst, "}\n"...)

@@ -1,12 +1,15 @@
 package pipeline
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/internal/check"
+	"github.com/noxd-project/noxd/internal/mass"
 )
 
 // Key says what a State was learnt for. Under another key its numbers would be silently wrong.
@@ -36,7 +39,11 @@ func (k Key) Mismatch(other Key) string {
 type State struct {
 	Key         Key           `json:"key"`
 	Calibration *Calibration  `json:"calibration"`
-	Age         time.Duration `json:"age_ns"` // of running since its segment ended
+	Reference   *Calibration  `json:"reference"`
+	Ran         time.Duration `json:"ran_ns"`
+	FirstRan    time.Duration `json:"first_calibration_ran_ns"`
+	Check       check.Latch   `json:"check"`
+	Mass        mass.Totals   `json:"mass"`
 }
 
 // Key identifies the pipeline's engine, model and inputs.
@@ -50,21 +57,31 @@ func (p *Pipeline) Key() Key {
 }
 
 // State returns what the pipeline has learnt.
-func (p *Pipeline) State() State { return State{Key: p.Key(), Calibration: p.current, Age: p.age} }
+func (p *Pipeline) State() State {
+	return State{p.Key(), p.current, p.reference, p.ran, p.firstRan, p.judge.Latch(), p.meter.Totals()}
+}
 
 // Restore takes up a state, or says why it cannot and changes nothing.
 func (p *Pipeline) Restore(state State) error {
 	if mismatch := p.Key().Mismatch(state.Key); mismatch != "" {
 		return fmt.Errorf("foreign state: %s", mismatch)
 	}
-	if state.Calibration == nil {
-		return nil
+	if (state.Calibration == nil) != (state.Reference == nil) || state.Check.Fault && state.Check.Finding == nil {
+		return errors.New("invalid state: its parts do not belong together")
 	}
-	predictive, err := calib.NewPredictive(p.model, state.Calibration.Posterior)
-	if err != nil {
-		return fmt.Errorf("invalid state: %w", err)
+	if state.Calibration != nil {
+		predictive, err := calib.NewPredictive(p.model, state.Calibration.Posterior)
+		if err == nil {
+			err = p.judge.SetReference(state.Reference.Posterior)
+		}
+		if err != nil {
+			return fmt.Errorf("invalid state: %w", err)
+		}
+		p.learnt = learnt{state.Calibration, predictive, state.Reference, state.FirstRan, []*Calibration{state.Calibration}}
 	}
-	p.current, p.predictive, p.age = state.Calibration, predictive, max(0, state.Age)
+	p.ran = state.Ran
+	p.judge.Restore(state.Check)
+	p.meter.Restore(state.Mass)
 	return nil
 }
 
@@ -79,5 +96,11 @@ func (p *Pipeline) Succeed(old *Pipeline) error {
 			p.selector = old.selector
 		}
 	}
-	return p.Restore(old.State())
+	if err := p.Restore(old.State()); err != nil {
+		return err
+	}
+	if p.meter.TripGrams = old.meter.TripGrams; was.Check == is.Check && slices.Equal(was.Layout.Inputs, is.Layout.Inputs) {
+		p.judge, p.earlier = old.judge, old.earlier
+	}
+	return nil
 }

@@ -58,7 +58,9 @@ func (l *log) rows(signals []ingest.Signal) (rows rowReader, jitter time.Duratio
 		rows, err = table.NewReader(l.in, signals, l.warn)
 		return rows, 0, err
 	}
-	return &bus{frames: l.format.frames(l.in, l.warn), Decoder: j1939.NewDecoder(signals, l.warn)}, busJitter, nil
+	decoder := j1939.NewDecoder(signals, l.warn)
+	decoder.FaultCodes = l.codes
+	return &bus{frames: l.format.frames(l.in, l.warn), Decoder: decoder}, busJitter, nil
 }
 
 // bus decodes frames into rows.

@@ -17,6 +17,9 @@ type Reader struct {
 	Stdin    io.Reader       // the log named "-"
 	Warn     func(string)    // receives each problem that was stepped over, with its place
 	Progress func(bytes int) // if not nil, receives the size of each read
+
+	// FaultCodes, if not nil, receives the active codes of each DM1 message.
+	FaultCodes func(address uint8, active []ingest.FaultCode)
 }
 
 // log is one open file.
@@ -27,13 +30,14 @@ type log struct {
 	format   format
 	report   func(string)
 	problems int
+	codes    func(uint8, []ingest.FaultCode)
 }
 
 // mostWarnings is how many of a log's problems are reported one by one. The rest are counted.
 const mostWarnings = 10
 
 func (r Reader) open(ctx context.Context, path string) (*log, error) {
-	l, in := &log{name: "standard input", report: r.Warn, closer: io.NopCloser(nil)}, r.Stdin
+	l, in := &log{name: "standard input", report: r.Warn, codes: r.FaultCodes, closer: io.NopCloser(nil)}, r.Stdin
 	if path != "-" {
 		file, err := os.Open(path)
 		if err != nil {

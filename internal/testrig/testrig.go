@@ -73,9 +73,9 @@ func (d *Drive) Run(t testing.TB, seconds int, each func(r *pipeline.Record, nox
 			each(record, nox)
 		}
 		if job := d.Pipeline.Due(); job != nil {
-			outcome := job.Run(t.Context())
-			d.Pipeline.Apply(outcome)
-			d.Outcomes = append(d.Outcomes, outcome.Summary)
+			if summary := d.Pipeline.Apply(job.Run(t.Context())); summary != nil {
+				d.Outcomes = append(d.Outcomes, *summary)
+			}
 		}
 	}
 }

@@ -1,0 +1,68 @@
+package check
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/noxd-project/noxd/calib"
+)
+
+// blameInputs returns, best first, the offset or gain error of each measured input that best explains a sample.
+// Its costs are misfits.
+func (q *Inquiry) blameInputs(ctx context.Context, sample []int, onset int) []account {
+	reference, err := calib.NewPredictive(q.model, q.reference)
+	if err != nil {
+		return nil // the judge has used it, so it is valid
+	}
+	layout, ranges := q.model.Layout(), q.model.Summary().Inputs
+	var accounts []account
+	for _, bias := range q.reference.Prior[1:] {
+		input, undone := slices.Index(layout.Inputs, bias.Signal), make([]float64, len(q.windows[0]))
+		try := func(e Explanation, undo func(float64) float64) account {
+			reads := func(i int) float64 {
+				copy(undone, q.windows[i-len(q.entries)+len(q.windows)])
+				for f := input; f < len(undone); f += len(layout.Inputs) {
+					undone[f] = undo(undone[f])
+				}
+				return reference.Centre(undone)
+			}
+			e.Input = bias.Signal
+			return account{e, onset, q.misfit(sample, reads), reads}
+		}
+		offset := narrow((ranges[input].Max-ranges[input].Min)/2, func(size float64) account {
+			return try(Explanation{Kind: Offset, Size: size}, func(x float64) float64 { return x - size })
+		})
+		gain := narrow(math.Ln2, func(size float64) account {
+			return try(Explanation{Kind: Gain, Size: 100 * math.Expm1(size), Unit: "%"}, func(x float64) float64 { return x / math.Exp(size) })
+		})
+		if gain.cost < offset.cost {
+			offset = gain
+		}
+		if accounts = append(accounts, offset); ctx.Err() != nil {
+			return nil
+		}
+	}
+	slices.SortStableFunc(accounts, func(a, b account) int { return cmp.Compare(a.cost, b.cost) })
+	return accounts
+}
+
+// narrow finds the best size within ±reach, on a coarse grid and then by halving.
+func narrow(reach float64, try func(size float64) account) account {
+	best, at := account{cost: math.Inf(1)}, 0.0
+	consider := func(size float64) {
+		if a := try(size); a.cost < best.cost {
+			best, at = a, size
+		}
+	}
+	for _, share := range []float64{-0.75, -0.25, 0.25, 0.75} {
+		consider(share * reach)
+	}
+	for step := reach / 4; step > reach/70; step /= 2 {
+		centre := at
+		consider(centre - step)
+		consider(centre + step)
+	}
+	return best
+}

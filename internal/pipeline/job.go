@@ -1,0 +1,87 @@
+package pipeline
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/check"
+	"github.com/noxd-project/noxd/predictor"
+)
+
+// Job is work too long for a tick: a calibration, or an inquiry into an alarm. It shares nothing that changes, so it
+// can run on any goroutine. Apply its outcome before asking for the next.
+type Job struct {
+	inquiry *check.Inquiry
+
+	config      *config.Config
+	model       *predictor.Model
+	segment     calib.Segment
+	inForce     *calib.Posterior
+	ran         time.Duration
+	clockOffset time.Duration
+}
+
+// Outcome is the result of a Job.
+type Outcome struct {
+	calibration *Calibration // with no posterior if it was rejected
+	predictive  *calib.Predictive
+	finding     *check.Finding
+}
+
+// IsDue reports whether a calibration is due after the last Step.
+func (p *Pipeline) IsDue() bool { return p.selector.Due() }
+
+// Due hands out the job that is due, or returns nil.
+func (p *Pipeline) Due() *Job {
+	if inquiry := p.judge.Due(); inquiry != nil {
+		return &Job{inquiry: inquiry}
+	}
+	if !p.IsDue() {
+		return nil
+	}
+	job := &Job{config: p.config, model: p.model, segment: p.selector.Take(), ran: p.ran, clockOffset: p.clockOffset}
+	if p.current != nil {
+		job.inForce, job.segment.Age = p.current.Posterior, p.ran-p.current.Ran
+	}
+	return job
+}
+
+// Run does the job.
+func (j *Job) Run(ctx context.Context) Outcome {
+	if j.inquiry != nil {
+		return Outcome{finding: j.inquiry.Run(ctx)}
+	}
+	from, to := j.segment.Times[0], j.segment.Times[len(j.segment.Times)-1]+j.config.Layout.Period
+	c := &Calibration{Model: j.model.ID(), Ran: j.ran, Summary: Summary{
+		From: (from + j.clockOffset).Seconds(), To: (to + j.clockOffset).Seconds(), Ticks: len(j.segment.NOx),
+	}}
+	predictive, err := j.calibrate(ctx, c)
+	if err != nil {
+		c.Rejected = err.Error()
+	}
+	return Outcome{calibration: c, predictive: predictive}
+}
+
+func (j *Job) calibrate(ctx context.Context, c *Calibration) (*calib.Predictive, error) {
+	posterior, err := calib.Run(ctx, j.model, j.config.Prior, j.segment, j.inForce, j.config.Calibration)
+	if err != nil {
+		return nil, err
+	}
+	predictive, err := calib.NewPredictive(j.model, posterior)
+	if err != nil {
+		return nil, err
+	}
+	c.Posterior, c.Method, c.Offsets, c.EffectiveSize, c.Note = posterior, posterior.Method, posterior.Estimates(), posterior.EffectiveSize, posterior.Note
+	nominal, n := j.model.Probe(nil), float64(c.Ticks)
+	for t, measured := range j.segment.NOx {
+		before, after := measured-nominal.At(j.segment.Windows[t], nil).NOx, measured-predictive.Centre(j.segment.Windows[t])
+		c.MeanError += before / n
+		c.RMSEBefore += before * before / n
+		c.RMSEAfter += after * after / n
+	}
+	c.RMSEBefore, c.RMSEAfter = math.Sqrt(c.RMSEBefore), math.Sqrt(c.RMSEAfter)
+	return predictive, nil
+}
