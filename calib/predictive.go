@@ -51,8 +51,16 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 	for s, draw := range posterior.Draws {
 		offsets[s] = draw[1:]
 	}
+	mean, slack := posterior.meanTheta(), make([]float64, len(inputs))
+	for j := range slack {
+		for _, b := range offsets {
+			slack[j] += math.Pow(b[j]-mean[1+j], 2) / float64(len(offsets))
+		}
+		slack[j] = 2 * math.Sqrt(slack[j])
+	}
+	probe.Allow(slack)
 	return &Predictive{
-		posterior: posterior, probe: probe, mean: posterior.meanTheta(),
+		posterior: posterior, probe: probe, mean: mean,
 		ensemble: sync.OnceValue(func() *predictor.Ensemble { return model.Ensemble(offsets, inputs) }),
 		nox:      make([]float64, len(offsets)), place: make([]float64, places), pulls: make([]float64, len(inputs)+3),
 	}, nil

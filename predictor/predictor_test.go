@@ -48,14 +48,8 @@ func Example() {
 	// Output: 400 ppm
 }
 
-func slow(t *testing.T) {
-	if testing.Short() {
-		t.Skip("slow")
-	}
-}
-
 func TestTrainingFindsADelayAndAnHonestError(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	for _, delay := range []int{0, 9} {
 		s := testenv.Must(predictor.Train(t.Context(), drive(300, delay), predictor.Options{Centres: 100}))(t).Summary()
 		if late := delay - int(s.Sensor.Delay.Seconds()); late < 0 || late >= layout.Ticks || s.HeldOutRMSE < 2.6 || s.HeldOutRMSE > 4.5 {
@@ -65,7 +59,7 @@ func TestTrainingFindsADelayAndAnHonestError(t *testing.T) {
 }
 
 func TestHeldOutBlocksDoNotFlatterAModelThatOnlyKnowsTheTime(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	// NOx is a slow random walk and the inputs are clocks, so shuffled rows would be predicted almost exactly.
 	data, rng, nox := predictor.NewDataset(layout), rand.New(rand.NewPCG(1, 1)), 0.0
 	for tick := range 300 {
@@ -116,7 +110,7 @@ func TestOutsideItsDataTheModelHoldsAndSaysSo(t *testing.T) {
 }
 
 func TestAModelIsTheSameOnAnyNumberOfCores(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	var ids []string
 	for _, cores := range []int{1, 3} {

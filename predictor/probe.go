@@ -23,6 +23,7 @@ type Point struct {
 type Probe struct {
 	model     *Model
 	inputs    []int
+	slack     []float64 // by input
 	corrected []float64
 	nox       [1]float64
 	u, kernel simd.Matrix // one row each
@@ -44,7 +45,7 @@ const (
 func (m *Model) Probe(inputs []int) *Probe {
 	features, count := m.centres.Cols, min(landmarks, m.centres.Rows)
 	p := &Probe{
-		model: m, inputs: inputs, corrected: make([]float64, features), relevance: make([]float64, len(m.spec.Transforms)),
+		model: m, inputs: inputs, slack: make([]float64, len(m.spec.Transforms)), corrected: make([]float64, features), relevance: make([]float64, len(m.spec.Transforms)),
 		u: simd.NewMatrix(1, features), kernel: simd.NewMatrix(1, m.centres.Rows),
 		unmix: simd.NewMatrix(count, count), similarity: make([]float64, count), point: Point{Place: make([]float64, count)},
 	}
@@ -71,11 +72,19 @@ func (p *Probe) resemblance(squaredDistance float64) float64 {
 	return math.Exp(-squaredDistance / (placeWidth * p.breadth))
 }
 
+// Allow says by how much each offset may be wrong. A value that is no further out than that does not make a point
+// Outside, though it still widens its Spread.
+func (p *Probe) Allow(slack []float64) {
+	for j, input := range p.inputs {
+		p.slack[input] = slack[j]
+	}
+}
+
 // At describes a window under offsets on the probe's inputs. The result is valid until the next call.
 func (p *Probe) At(window, offsets []float64) *Point {
 	c := p.look(window, offsets)
 	errors := &p.model.spec.Errors
-	p.point.NOx, p.point.Spread, p.point.Outside = c.nox, errors.spread(c), c.excess > 0 || c.novelty > errors.MostNovelty
+	p.point.NOx, p.point.Spread, p.point.Outside = c.nox, errors.spread(c), c.beyond || c.novelty > errors.MostNovelty
 	for n := range p.similarity {
 		p.similarity[n] = p.resemblance(-2 * p.kernel.At(0, n))
 		p.point.Place[n] = floats.Dot(p.unmix.Row(n)[:n+1], p.similarity[:n+1])
@@ -89,6 +98,7 @@ type circumstance struct {
 	activity float64 // how much the inputs move within the window
 	novelty  float64 // the squared distance to the nearest centre
 	excess   float64 // the furthest that an input passes its reach, in training ranges, less if it matters little
+	beyond   bool    // and by more than its offset may be wrong
 }
 
 func (p *Probe) look(window, offsets []float64) circumstance {
@@ -108,6 +118,7 @@ func (p *Probe) look(window, offsets []float64) circumstance {
 	for f, x := range p.corrected {
 		r, t := m.spec.Facts.Inputs[f%inputs], &m.spec.Transforms[f%inputs]
 		if beyond := math.Abs(u[f] - x); beyond > 1e-6*math.Abs(x) {
+			c.beyond = c.beyond || beyond > p.slack[f%inputs]
 			weight := min(1, math.Sqrt(p.relevance[f%inputs]/floats.Max(p.relevance)))
 			c.excess = max(c.excess, weight*min(beyond/(r.Max-r.Min), 1))
 		}

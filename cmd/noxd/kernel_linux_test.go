@@ -42,7 +42,7 @@ func TestSocketCAN(t *testing.T) {
 		t.Run("socket", socketOnVCAN)
 		return
 	}
-	slow(t)
+	testenv.Slow(t)
 	qemu, parts, root := testenv.Tool(t, "qemu-system-x86_64"), os.Getenv("NOXD_GUEST"), t.TempDir()
 	if parts == "" {
 		testenv.Missing(t, "NOXD_GUEST, a folder that .ci/guest has filled")

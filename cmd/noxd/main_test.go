@@ -109,16 +109,8 @@ func read(t testing.TB, path string) string {
 	return string(testenv.Must(os.ReadFile(path))(t))
 }
 
-// slow skips a test that has nothing to add under the race detector or emulation.
-func slow(t *testing.T) {
-	t.Helper()
-	if testing.Short() {
-		t.Skip("slow")
-	}
-}
-
 func TestTheDemoImprovesOnTheNominalModel(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	dir := t.TempDir()
 	out := noxd(t, "demo", "--keep", dir)
 	var before, after float64

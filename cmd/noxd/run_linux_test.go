@@ -196,7 +196,7 @@ func TestADaemonInService(t *testing.T) {
 
 // TestKillsLeaveAWholeCalibration kills daemons that calibrate and save several times a second.
 func TestKillsLeaveAWholeCalibration(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	const gateways, kills = 5, 40
 	var all sync.WaitGroup
 	for gateway := range uint64(gateways) {

@@ -129,6 +129,19 @@ func TestMultiPacketMessages(t *testing.T) {
 	}
 }
 
+func TestFaultCodes(t *testing.T) {
+	var got []string
+	d := NewDecoder(nil, nil)
+	d.FaultCodes = func(_ uint8, active []ingest.FaultCode) { got = append(got, fmt.Sprint(active)) }
+	for _, text := range []string{"18FECA00#03FF00000000FFFF", "18FECA3D#04FF900C0201FFFF",
+		"18ECFF00#200A0002FFCAFE00", "18EBFF00#0104FF900C140100", "18EBFF00#02F0E501FFFFFFFF"} {
+		d.Decode(nil, frame(text))
+	}
+	if want := []string{"[]", "[{61 3216 2}]", "[{0 3216 20} {0 520192 5}]"}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestSessionsAreBounded(t *testing.T) {
 	d := NewDecoder(nil, func(int, string) {})
 	for route := range 1 << 16 {

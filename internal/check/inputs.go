@@ -31,10 +31,10 @@ func (q *Inquiry) blameInputs(ctx context.Context, sample []int, onset int) []ac
 			e.Input = bias.Signal
 			return account{e, onset, q.misfit(sample, reads), reads}
 		}
-		offset := narrow((ranges[input].Max-ranges[input].Min)/2, func(size float64) account {
+		offset := narrow(ranges[input].Max-ranges[input].Min, func(size float64) account {
 			return try(Explanation{Kind: Offset, Size: size}, func(x float64) float64 { return x - size })
 		})
-		gain := narrow(math.Ln2, func(size float64) account {
+		gain := narrow(math.Log(5), func(size float64) account {
 			return try(Explanation{Kind: Gain, Size: 100 * math.Expm1(size), Unit: "%"}, func(x float64) float64 { return x / math.Exp(size) })
 		})
 		if gain.cost < offset.cost {
@@ -56,10 +56,10 @@ func narrow(reach float64, try func(size float64) account) account {
 			best, at = a, size
 		}
 	}
-	for _, share := range []float64{-0.75, -0.25, 0.25, 0.75} {
+	for _, share := range []float64{-0.8, -0.45, -0.15, 0.15, 0.45, 0.8} {
 		consider(share * reach)
 	}
-	for step := reach / 4; step > reach/70; step /= 2 {
+	for step := reach / 6; step > reach/100; step /= 2 {
 		centre := at
 		consider(centre - step)
 		consider(centre + step)

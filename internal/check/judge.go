@@ -202,9 +202,14 @@ func (j *Judge) Conclude(finding *Finding) {
 		j.inquiries = 0
 		return
 	}
-	if old := j.latch.Finding; old != nil && j.latch.Fault && old.Kind == Dropouts {
+	blamesInput := func(e Explanation) bool { return e.Input != "" }
+	switch old := j.latch.Finding; {
+	case old == nil:
+	case old.Kind == Dropouts:
 		return
-	} else if old != nil && (j.latch.Fault || finding.Input != "") {
+	case !j.latch.Fault && finding.Input == "" && slices.ContainsFunc(finding.Alternatives, blamesInput):
+		return // an input has been blamed, and still may be
+	case j.latch.Fault || finding.Input != "":
 		finding.Raised = old.Raised
 	}
 	j.latch.Fault, j.latch.Finding = j.latch.Fault || finding.Input == "", finding

@@ -143,7 +143,7 @@ func (v Verdict) Details() []string {
 		lines = append(lines, fmt.Sprintf("Over %.0f s of judged running the sensor read %+.3g ppm against the reference, with an RMSE of %.3g ppm.",
 			v.JudgedSeconds, *v.MeanErrorPPM, *v.RMSEPPM))
 	}
-	if v.OutsideSeconds > 0.05*v.JudgedSeconds {
+	if v.OutsideSeconds > max(5, 0.05*v.JudgedSeconds) {
 		lines = append(lines, fmt.Sprintf("%.0f s were not judged, because the inputs lay outside the model's training data.", v.OutsideSeconds))
 	}
 	return lines

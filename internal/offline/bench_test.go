@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/calib"
-	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/internal/offline"
 	"github.com/noxd-project/noxd/internal/pipeline"
 	"github.com/noxd-project/noxd/internal/recording"
@@ -17,25 +16,6 @@ import (
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/window"
 )
-
-func sharedJob(b *testing.B, folder, log string) offline.Job {
-	return offline.Job{
-		Config: testenv.Must(config.Load(testenv.Shared(b, "data/"+folder+"/noxd.toml")))(b),
-		Logs:   []string{testenv.Shared(b, "data/"+folder+"/"+log)}, Reader: recording.Reader{Warn: func(string) {}},
-	}
-}
-
-var models = map[string]*predictor.Model{}
-
-// paperSized returns a pipeline for the paper's 17 inputs and 512 centres.
-func paperSized(b *testing.B, transform string) *pipeline.Pipeline {
-	job := sharedJob(b, "simulated", "train.csv")
-	if models[transform] == nil {
-		options := predictor.Options{InputTransform: transform, OutputTransform: "sqrt"}
-		models[transform] = testenv.Must(predictor.Train(b.Context(), testenv.Must(job.Dataset(b.Context()))(b), options))(b)
-	}
-	return testenv.Must(pipeline.New(job.Config, models[transform]))(b)
-}
 
 // seconds times one call.
 func seconds(work func()) float64 {
@@ -94,7 +74,7 @@ func BenchmarkCalibrate(b *testing.B) {
 	for _, method := range []string{"abc-smc", "abc-ks"} {
 		for _, transform := range []string{"linear", "quantile"} {
 			b.Run(method+"/"+transform, func(b *testing.B) {
-				p := paperSized(b, transform)
+				p := trained(b, "simulated", transform)
 				run := func(s calib.Segment) {
 					testenv.Must(calib.Run(b.Context(), p.Model(), p.Config().Prior, s, nil, calib.Options{Method: method}))(b)
 				}
@@ -111,7 +91,7 @@ func BenchmarkCalibrate(b *testing.B) {
 func BenchmarkTick(b *testing.B) {
 	for _, transform := range []string{"linear", "quantile"} {
 		b.Run(transform, func(b *testing.B) {
-			p := paperSized(b, transform)
+			p := trained(b, "simulated", transform)
 			var ticks []window.Tick
 			testenv.Check(b, sharedJob(b, "simulated", "sensor_healthy.csv").Replay(b.Context(), p, offline.Observer{
 				Record: func(_ *pipeline.Record, t *window.Tick) error {
@@ -128,7 +108,7 @@ func BenchmarkTick(b *testing.B) {
 }
 
 func BenchmarkReplayTable(b *testing.B) {
-	p, job := paperSized(b, "linear"), sharedJob(b, "simulated", "sensor_healthy.csv")
+	p, job := trained(b, "simulated", "linear"), sharedJob(b, "simulated", "sensor_healthy.csv")
 	var line []byte
 	for b.Loop() {
 		testenv.Check(b, job.Replay(b.Context(), p.Fresh(), offline.Observer{Record: func(r *pipeline.Record, _ *window.Tick) error {

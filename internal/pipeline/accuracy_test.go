@@ -8,6 +8,7 @@ import (
 	"github.com/noxd-project/noxd/internal/offline"
 	"github.com/noxd-project/noxd/internal/pipeline"
 	"github.com/noxd-project/noxd/internal/sim"
+	"github.com/noxd-project/noxd/internal/testenv"
 	"github.com/noxd-project/noxd/internal/testrig"
 	"github.com/noxd-project/noxd/window"
 )
@@ -15,12 +16,6 @@ import (
 // These tests print their figures with -v. All their engines are simulated.
 
 const once = "[calibration]\nevery = '1000h'\n"
-
-func slow(t *testing.T) {
-	if testing.Short() {
-		t.Skip("slow")
-	}
-}
 
 func fromPrior(rng *rand.Rand) sim.Offsets {
 	within := func(size float64) float64 { return size * (2*rng.Float64() - 1) }
@@ -38,7 +33,7 @@ func score(t *testing.T, d *testrig.Drive, seconds int) (calibrated, nominal off
 }
 
 func TestIntervalsCoverTheirLevelOverEnginesFromThePrior(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	const engines = 200
 	rng, coverage, harmed := rand.New(rand.NewPCG(1, 1)), 0.0, 0
 	for seed := range uint64(engines) {
@@ -55,7 +50,7 @@ func TestIntervalsCoverTheirLevelOverEnginesFromThePrior(t *testing.T) {
 }
 
 func TestAnEngineWithNoOffsetsIsNotHarmed(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	const engines = 30
 	mean, worst := 0.0, 0.0
 	for seed := range uint64(engines) {
@@ -74,7 +69,7 @@ func blind(p *pipeline.Pipeline) func(*window.Tick) {
 }
 
 func TestAnHourOfRunningBeatsTheFirstSegment(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	const engines = 8
 	rng, rmse := rand.New(rand.NewPCG(2, 2)), map[string]float64{}
 	for seed := range uint64(engines) {
@@ -93,7 +88,7 @@ func TestAnHourOfRunningBeatsTheFirstSegment(t *testing.T) {
 }
 
 func TestPeriodicCalibrationFollowsDrift(t *testing.T) {
-	slow(t)
+	testenv.Slow(t)
 	const hours = 10
 	scores := map[string]offline.Score{}
 	for _, schedule := range []string{once, ""} {

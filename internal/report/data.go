@@ -5,6 +5,9 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/internal/check"
@@ -131,9 +134,17 @@ func posteriors(p *calib.Posterior) []posterior {
 		if bias.Max == bias.Min {
 			continue
 		}
-		density := make(column, bins)
-		for _, draw := range p.Draws {
-			density[int(min(max(bins*(draw[i]-bias.Min)/(bias.Max-bias.Min), 0), bins-1))] += bins / float64(len(p.Draws))
+		// A Gaussian kernel of Silverman's width, not much under a bin, and mirrored at the prior's bounds.
+		density, places := make(column, bins), make([]float64, len(p.Draws))
+		for s, draw := range p.Draws {
+			places[s] = bins * (draw[i] - bias.Min) / (bias.Max - bias.Min)
+		}
+		kernel := distuv.Normal{Sigma: max(0.6, 1.06*stat.PopStdDev(places, nil)*math.Pow(float64(len(places)), -0.2))}
+		for bin := range density {
+			at := float64(bin) + 0.5
+			for _, place := range places {
+				density[bin] += (kernel.Prob(at-place) + kernel.Prob(at+place) + kernel.Prob(2*bins-at-place)) * bins / float64(len(places))
+			}
 		}
 		all = append(all, posterior{bias, density})
 	}

@@ -80,3 +80,14 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 		}
 	}
 }
+
+// Slow skips a test that has nothing to add under the race detector or emulation, which run with -short.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("slow")
+	}
+}
+
+// Long reports whether NOXD_LONG asks for the studies at the full size that the docs quote.
+func Long() bool { return os.Getenv("NOXD_LONG") != "" }

@@ -30,7 +30,7 @@ function currentFigures() {
 function drawSummary() {
   document.title = `${data.engine} · noxd`;
   byId("engine").textContent = data.engine;
-  byId("subtitle").textContent = live ? `${data.status.replace("_", " ")} · next calibration: ${data.waiting}` : `noxd report · model ${data.model}`;
+  byId("subtitle").textContent = live ? `${data.status.replace("_", " ")} · ${data.waiting}` : `noxd report · model ${data.model}`;
   byId("verdict").className = data.state;
   byId("headline").textContent = data.headline;
   byId("notes").replaceChildren(...(data.notes ?? []).map((note) => make("li", note)));

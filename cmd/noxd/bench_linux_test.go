@@ -1,0 +1,60 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/monitor"
+	"github.com/noxd-project/noxd/internal/sim"
+	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/internal/testrig"
+)
+
+// BenchmarkFullBus sends the daemon 3,800 SLCAN frames a second for 40 s, every one of which it decodes. The first
+// 20 s have no calibration, and the rest have one every 2 s.
+func BenchmarkFullBus(b *testing.B) {
+	for b.Loop() {
+		socket := testenv.NewSocket(b)
+		device, _ := socket.Plug(b)
+		config := testenv.Write(b, "noxd.toml", sim.Config+fmt.Sprintf("[calibration]\nmethod = 'abc-ks'\nmain = 200000\nkeep = 500\nquantile = 0.002\n"+
+			"warmup = '0s'\nsegment = '17s'\nevery = '2s'\n[http]\nlisten = '127.0.0.1:0'\n[[source]]\nkind = 'slcan'\ndevice = %q\n", socket.Path))
+		daemon := startDaemon(b, "--config", config, "--model", testenv.Write(b, "m", string(testrig.ModelFile(b, time.Second))), "--state", b.TempDir())
+		for in, command := bufio.NewReader(device), ""; command != "L\r"; fmt.Fprint(device, "\r") {
+			command = testenv.Must(in.ReadString('\r'))(b)
+		}
+		proc := func(name string) string { return read(b, fmt.Sprintf("/proc/%d/%s", daemon.Process.Pid, name)) }
+		busy := func() time.Duration {
+			fields := strings.Fields(proc("stat"))
+			return time.Duration(testenv.Must(strconv.Atoi(fields[13]))(b)+testenv.Must(strconv.Atoi(fields[14]))(b)) * 10 * time.Millisecond
+		}
+		engine, sent, start, before := sim.New(sim.Transient, testrig.Biased, 1), 0, time.Now(), busy()
+		var lines []string
+		for ; sent < 40*3800; sent++ {
+			if sent%380 == 0 {
+				reading := engine.Next()
+				reading.NOx, lines = reading.TrueNOx, nil
+				reading.Frames(0, func(f *ingest.Frame) { lines = append(lines, fmt.Sprintf("T%08X8%X\r", f.ID, f.Data)) })
+			}
+			if sent == 20*3800 {
+				b.ReportMetric(100*float64(busy()-before)/float64(time.Since(start)), "%-of-a-core")
+			}
+			time.Sleep(time.Duration(sent)*time.Second/3800 - time.Since(start))
+			testenv.Must(device.WriteString(lines[sent%len(lines)]))(b)
+		}
+		b.ReportMetric(time.Since(start).Seconds()/40, "took/due") // above 1 if the daemon ever held the sender up
+		time.Sleep(time.Second)
+		status := testenv.Must(monitor.Fetch(b.Context(), daemon.address()))(b)
+		b.ReportMetric(float64(sent)-float64(status.Sources[0].Frames)+float64(status.Counters.DroppedSamples), "lost")
+		b.ReportMetric(float64(status.Counters.LateTicks), "late-ticks")
+		b.ReportMetric(float64(status.Counters.Calibrations), "calibrations")
+		peak := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(proc("status"))[1]
+		b.ReportMetric(testenv.Must(strconv.ParseFloat(peak, 64))(b)/1000, "peak-resident-MB")
+		daemon.terminate()
+	}
+}

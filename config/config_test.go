@@ -1,0 +1,71 @@
+package config_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/testenv"
+)
+
+const least = "[nox]\nsignal = 'nox'\n[[input]]\nsignal = 'a'\n"
+
+func Example() {
+	c, _ := config.Parse("noxd.toml", []byte(least+"[http]\nlisten = ':9000'\n"))
+	fmt.Println(c.Layout, c.Schedule, c.Listen)
+	// Output: {[a] 5 1s} {1m20s 3m20s 5m0s} 127.0.0.1:9000
+}
+
+func TestMistakesAreNamed(t *testing.T) {
+	for more, want := range map[string]string{
+		"[window]\nsecond = 3":                             `c.toml:6: unknown key "window.second"; the keys there are seconds, rate_hz`,
+		"[signal.a]\nadress = 3":                           `unknown key "signal.a.adress"; the keys there are .*address`,
+		"[windows]\nseconds = 3":                           `c.toml:5: unknown key "windows"; the keys there are engine, nox`,
+		"[window]\nseconds = 'five'":                       `c.toml:6: cannot decode TOML string into float64`,
+		"[window]\nseconds = 2.5":                          `whole number of ticks`,
+		"[window]\nrate_hz = nan":                          `rate_hz is NaN`,
+		"[calibration]\nwarmup = 80":                       `80 is not a duration`,
+		"[calibration]\nsegment = '0s'":                    `segment is 0 ticks long`,
+		"[calibration]\nmethod = 'abc'":                    `method is "abc"`,
+		"[calibration]\nquantile = 0":                      `quantile is 0`,
+		"[calibration]\nnoise_ppm = inf":                   `noise_ppm is \+Inf`,
+		"[model]\ninput_transform = 'log'":                 `use one of linear, quantile`,
+		"bias = [3, -3]":                                   `\[\[input\]\] 1: the bias of "a" is \[3 -3\]`,
+		"bias = [-inf, 3]":                                 `the bias of "a"`,
+		"[[input]]\nsignal = 'a'":                          `\[\[input\]\] 2: "a" is already an input`,
+		"[[input]]\nsignal = 'nox'":                        `which the model must not read`,
+		"[[gate]]\nsignal = 'b'":                           `\[\[gate\]\] 1: it needs a signal, and min or max`,
+		"[signal.b]\nstale = '3s'":                         `\[signal.b\]: no input, gate or \[nox\] uses`,
+		"[signal.a]\naddress = 300":                        `c.toml:6: `,
+		"[signal.a]\nsource = 'x'":                         `no \[\[source\]\] has the name "x"`,
+		"[[source]]\nkind = 'can'":                         `kind is "can"`,
+		"[[source]]\nkind='slcan'\ndevice='d'\nbitrate=25": `bitrate is 25`,
+		"[mass]\nair = 'a'\nair_unit = 'kg/h'":             `air and fuel together`,
+	} {
+		if _, err := config.Parse("c.toml", []byte(least+more)); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {
+			t.Errorf("%q: got %v, want %s", more, err, want)
+		}
+	}
+}
+
+func TestThePackagedConfigAndTheManualsExamplesAreValid(t *testing.T) {
+	testenv.Must(config.Load(filepath.Join(testenv.Root(), "systemd", "noxd.toml")))(t)
+	manual := testenv.Must(os.ReadFile(filepath.Join(testenv.Root(), "docs", "config.md")))(t)
+	example := regexp.MustCompile("(?s)```toml\n(.*?)```").FindSubmatch(manual)[1]
+	testenv.Must(config.Parse("config.md", example))(t)
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(least + "bias = [-1, 1]\n[signal.a]\nstale = '1s'\n[[source]]\nkind = 'stdin'\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		if c, err := config.Parse("c.toml", []byte(text)); err != nil && !strings.HasPrefix(err.Error(), "c.toml") {
+			t.Fatalf("an error with no place: %v", err)
+		} else if err == nil && (c.Layout.Period <= 0 || c.NOx != len(c.Layout.Inputs)) {
+			t.Fatalf("got %+v", c)
+		}
+	})
+}
