@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/ingest/table"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/window"
 )
@@ -29,6 +31,9 @@ type Config struct {
 	Prior       calib.Prior
 	Calibration calib.Options
 	Schedule    calib.Schedule
+
+	Channel string // of a CAN log; empty for all
+	Table   table.Options
 
 	Check Check
 	Flows [][]Flow // ways to the exhaust's mass flow, each a sum; a tick takes the first that it has
@@ -59,13 +64,16 @@ func Load(path string) (*Config, error) {
 	return Parse(path, text)
 }
 
-// Parse reads the text of a config file. name is used in errors.
+// Parse reads the text of a config file. name is used in errors, and DBC files are found from its folder.
 func Parse(name string, text []byte) (*Config, error) {
 	f, err := decode(name, text)
 	if err != nil {
 		return nil, err
 	}
 	c, err := f.resolve()
+	if err == nil {
+		err = f.resolveDatabases(c, filepath.Dir(name))
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"reflect"
@@ -10,11 +9,16 @@ import (
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
+
+	"github.com/noxd-project/noxd/internal/charset"
 )
 
 // file mirrors the TOML. A pointer is a key whose absence differs from its zero.
 type file struct {
 	Engine      string                   `toml:"engine"`
+	Channel     string                   `toml:"channel"`
+	Table       tableSection             `toml:"table"`
+	Databases   []databaseSection        `toml:"dbc"`
 	NOx         sensorSection            `toml:"nox"`
 	Inputs      []sensorSection          `toml:"input"`
 	Signals     map[string]signalSection `toml:"signal"`
@@ -37,11 +41,16 @@ type sensorSection struct {
 }
 
 type signalSection struct {
-	Source  string    `toml:"source"`
-	Address *uint8    `toml:"address"`
-	Stale   *duration `toml:"stale"`
-	Min     *float64  `toml:"min"`
-	Max     *float64  `toml:"max"`
+	From      string    `toml:"from"`
+	Pattern   string    `toml:"pattern"`
+	NoReading []float64 `toml:"no_reading"`
+	Scale     *float64  `toml:"scale"`
+	Offset    float64   `toml:"offset"`
+	Source    string    `toml:"source"`
+	Address   *uint8    `toml:"address"`
+	Stale     *duration `toml:"stale"`
+	Min       *float64  `toml:"min"`
+	Max       *float64  `toml:"max"`
 }
 
 type windowSection struct {
@@ -75,6 +84,13 @@ type gateSection struct {
 	Signal string   `toml:"signal"`
 	Min    *float64 `toml:"min"`
 	Max    *float64 `toml:"max"`
+}
+
+type tableSection struct {
+	Time     string `toml:"time"`
+	TimeUnit string `toml:"time_unit"`
+	Decimal  string `toml:"decimal"`
+	Dates    string `toml:"dates"`
 }
 
 type httpSection struct {
@@ -119,10 +135,15 @@ func defaults() *file {
 // goType matches the Go names in the TOML library's messages, which mean nothing to a user.
 var goType = regexp.MustCompile(`(struct field \S+ of type |config\.)`)
 
+// maxNesting is far above the two levels that a config has. The parser recurses on each.
+const maxNesting = 2000
+
 func decode(name string, text []byte) (*file, error) {
+	if strings.Count(string(text), "[")+strings.Count(string(text), "{") > maxNesting {
+		return nil, fmt.Errorf("%s: over %d brackets, so it is not a config; check the path", name, maxNesting)
+	}
 	f := defaults()
-	text = bytes.TrimPrefix(text, []byte("\xEF\xBB\xBF"))
-	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(f)
+	err := toml.NewDecoder(strings.NewReader(charset.Decode(text))).DisallowUnknownFields().Decode(f)
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		var all []error
 		for _, e := range unknown.Errors {
@@ -135,6 +156,9 @@ func decode(name string, text []byte) (*file, error) {
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := bad.Position()
 		cause := goType.ReplaceAllString(strings.TrimPrefix(bad.Error(), "toml: "), "")
+		if strings.Contains(cause, "escape") || strings.Contains(cause, "hex") {
+			cause += "; put a Windows path, or a pattern, in single quotes"
+		}
 		return nil, fmt.Errorf("%s:%d: %s; see docs/config.md", name, line, cause)
 	}
 	if err != nil {

@@ -8,11 +8,15 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/ingest/table"
 	"github.com/noxd-project/noxd/predictor"
 )
 
 func (f *file) resolve() (*Config, error) {
-	c := &Config{Engine: f.Engine}
+	c := &Config{Engine: f.Engine, Channel: f.Channel, Table: table.Options(f.Table)}
+	if err := c.Table.Validate(); err != nil {
+		return nil, within("[table]", err)
+	}
 	for _, step := range []func(*Config) error{
 		f.resolveSensors, f.resolveGates, f.resolveMass, f.resolveCheck, f.resolveSignals, f.resolveWindow, f.resolveModel, f.resolveCalibration,
 		f.resolveSources, f.resolveDaemon,

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"regexp"
 	"slices"
 
 	"github.com/noxd-project/noxd/calib"
@@ -149,13 +150,35 @@ func (c *Config) describe(name string, section signalSection) error {
 	if section.Stale != nil && section.Stale.value == 0 {
 		return errors.New(`stale is 0; use a time such as "3s"`)
 	}
+	conversion, err := section.conversion()
+	if err != nil {
+		return err
+	}
 	for i := range c.Signals {
-		if s := &c.Signals[i]; s.Name == name {
-			s.Source, s.Address, s.Min, s.Max = section.Source, section.Address, section.Min, section.Max
-			if section.Stale != nil {
-				s.Stale = section.Stale.value
-			}
+		s := &c.Signals[i]
+		if s.Name != name || s.BuiltinOnly && section.From != "" {
+			continue
+		}
+		if !s.BuiltinOnly { // noxd's own use of a built-in signal needs it in its own unit
+			conversion.Name = name
+			*s = conversion
+		}
+		if s.Source, s.Address = section.Source, section.Address; section.Stale != nil {
+			s.Stale = section.Stale.value
 		}
 	}
 	return nil
+}
+
+func (section signalSection) conversion() (s ingest.Signal, err error) {
+	s = ingest.Signal{From: section.From, NoReading: section.NoReading, Offset: section.Offset, Min: section.Min, Max: section.Max}
+	if s.Scale = positive("scale", section.Scale, &err); err != nil || math.IsNaN(s.Scale+s.Offset) || math.IsInf(s.Scale+s.Offset, 0) {
+		return s, errors.New("scale and offset must be finite, and scale must not be 0")
+	}
+	if section.Pattern != "" {
+		if s.Pattern, err = regexp.Compile(section.Pattern); err != nil || s.Pattern.NumSubexp() != 1 {
+			return s, errors.New(`pattern must be a regular expression with one group for the number, as 'NOx:(\d+)'`)
+		}
+	}
+	return s, nil
 }

@@ -5,7 +5,10 @@
 package ingest
 
 import (
+	"cmp"
 	"math"
+	"regexp"
+	"slices"
 	"time"
 )
 
@@ -60,15 +63,38 @@ type Warn func(line int, problem string)
 
 // Signal asks a source for one signal.
 type Signal struct {
-	Name     string
-	Source   string        // the name of the live source; empty takes the first that gives a valid value
-	Address  *uint8        // the J1939 sender; nil takes the first that sends a valid value
-	Stale    time.Duration // 0 leaves the staleness limit to the source
-	Min, Max *float64      // plausibility limits; nil leaves each to the source
+	Name       string
+	From       string        // its name in the source, if that differs
+	Definition *Definition   // where it is in a CAN message, if it is not built in
+	Source     string        // the name of the live source; empty takes the first that gives a valid value
+	Address    *uint8        // the J1939 sender; nil takes the first that sends a valid value
+	Stale      time.Duration // 0 leaves the staleness limit to the source
+
+	// A table's cell is cut down to Pattern's group, if that is not nil. The source's value is no reading if it is
+	// among NoReading, and is then multiplied by Scale (0 is 1) and has Offset added.
+	Pattern       *regexp.Regexp
+	NoReading     []float64
+	Scale, Offset float64
+	Min, Max      *float64 // plausibility limits after that; nil leaves each to the source
 
 	// BuiltinOnly marks a signal whose meaning noxd relies on. Only the J1939 decoder supplies it, because the
 	// name of a table's column carries no meaning.
 	BuiltinOnly bool
+}
+
+// Key is the signal's name in a source.
+func (s *Signal) Key() string { return cmp.Or(s.From, s.Name) }
+
+// Definition places a signal in a CAN message.
+type Definition struct {
+	ID       uint32
+	Extended bool
+	J1939    bool // the message is matched by its parameter group, and not its whole identifier
+	Unit     string
+	Stale    time.Duration
+
+	// Value returns NaN for no reading, and false if this frame does not carry the signal.
+	Value func(data []byte) (float64, bool)
 }
 
 // Defaults are what a source assumes of a signal where the Signal is silent.
@@ -78,22 +104,27 @@ type Defaults struct {
 }
 
 // Unbounded is the Defaults of a source that knows nothing of its signals. It lets one missing row of a 1 Hz
-// table pass. Its limits only keep later sums and squares finite.
-func Unbounded() Defaults { return Defaults{Stale: 2 * time.Second, Min: -1e100, Max: 1e100} }
+// table pass.
+func Unbounded() Defaults { return Defaults{Stale: 2 * time.Second, Min: -largest, Max: largest} }
 
 // Sample makes the sample of signal number index. An implausible value becomes no reading.
 func (s *Signal) Sample(index int, value float64, d Defaults) Sample {
-	if s.Stale > 0 {
-		d.Stale = s.Stale
-	}
+	converted := float64(value*cmp.Or(s.Scale, 1)) + s.Offset
+	lowOK, highOK := value >= d.Min, value <= d.Max
 	if s.Min != nil {
-		d.Min = *s.Min
+		lowOK = converted >= *s.Min
 	}
 	if s.Max != nil {
-		d.Max = *s.Max
+		highOK = converted <= *s.Max
 	}
-	if value < d.Min || value > d.Max {
-		value = math.NaN()
+	if !lowOK || !highOK || !(math.Abs(converted) <= largest) || slices.Contains(s.NoReading, value) {
+		converted = math.NaN()
 	}
-	return Sample{Signal: index, Value: value, Stale: d.Stale}
+	return Sample{Signal: index, Value: converted, Stale: cmp.Or(s.Stale, d.Stale)}
 }
+
+// largest keeps later sums and squares finite.
+const largest = 1e100
+
+// Column is a signal that a table offers.
+type Column struct{ Name, Unit string }

@@ -153,21 +153,26 @@ func (d *description) reach(input int) Range {
 // away, and the nearest operating point that it knows is a far better guess. offsets, if not nil, has each input's
 // range of offsets, and a value is kept if any of them would bring it within reach.
 func (d *description) confine(window []float64, offsets []Range) {
-	for input := range d.Transforms {
+	for input := range d.Shape.Inputs {
 		r := d.reach(input)
 		if offsets != nil {
 			r = Range{r.Min + offsets[input].Min, r.Max + offsets[input].Max}
 		}
-		for f := input; f < len(window); f += len(d.Transforms) {
+		for f := input; f < len(window); f += len(d.Shape.Inputs) {
 			window[f] = min(max(window[f], r.Min), r.Max)
 		}
 	}
 }
 
+// transform returns a feature's. A trained model has one for each input, and an imported one for each feature.
+func (d *description) transform(feature int) *transform {
+	return &d.Transforms[feature%len(d.Transforms)]
+}
+
 // scale puts a window through the transforms and scales.
 func (d *description) scale(u, window []float64) {
 	for f, x := range window {
-		u[f] = d.Transforms[f%len(d.Transforms)].apply(x) * d.Scales[f]
+		u[f] = d.transform(f).apply(x) * d.Scales[f]
 	}
 }
 

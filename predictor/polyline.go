@@ -17,7 +17,7 @@ func newPolyline(x, y []float64) polyline {
 	if last == 0 {
 		return p
 	}
-	p.cells = make([]uint16, 32*len(x)+1)
+	p.cells = make([]uint16, min(32*len(x), 8192)+1)
 	p.density = float64(len(p.cells)-1) / (x[last] - x[0])
 	for i := range last {
 		p.slope[i] = (y[i+1] - y[i]) / (x[i+1] - x[i])

@@ -45,7 +45,7 @@ const (
 func (m *Model) Probe(inputs []int) *Probe {
 	features, count := m.centres.Cols, min(landmarks, m.centres.Rows)
 	p := &Probe{
-		model: m, inputs: inputs, slack: make([]float64, len(m.spec.Transforms)), corrected: make([]float64, features), relevance: make([]float64, len(m.spec.Transforms)),
+		model: m, inputs: inputs, slack: make([]float64, len(m.spec.Shape.Inputs)), corrected: make([]float64, features), relevance: make([]float64, len(m.spec.Shape.Inputs)),
 		u: simd.NewMatrix(1, features), kernel: simd.NewMatrix(1, m.centres.Rows),
 		unmix: simd.NewMatrix(count, count), similarity: make([]float64, count), point: Point{Place: make([]float64, count)},
 	}
@@ -116,7 +116,7 @@ func (p *Probe) look(window, offsets []float64) circumstance {
 	copy(u, p.corrected)
 	m.spec.confine(p.corrected, nil)
 	for f, x := range p.corrected {
-		r, t := m.spec.Facts.Inputs[f%inputs], &m.spec.Transforms[f%inputs]
+		r, t := m.spec.Facts.Inputs[f%inputs], m.spec.transform(f)
 		if beyond := math.Abs(u[f] - x); beyond > 1e-6*math.Abs(x) {
 			c.beyond = c.beyond || beyond > p.slack[f%inputs]
 			weight := min(1, math.Sqrt(p.relevance[f%inputs]/floats.Max(p.relevance)))

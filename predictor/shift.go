@@ -44,7 +44,7 @@ type shift struct {
 const maxExponent = simd.ExpLimit / 3
 
 func newShift(m *Model, shifts []Shift) *shift {
-	s := &shift{model: m, ranges: make([]Range, len(m.spec.Transforms)), factors: true}
+	s := &shift{model: m, ranges: make([]Range, len(m.spec.Shape.Inputs)), factors: true}
 	for _, shift := range shifts {
 		s.inputs, s.ranges[shift.Input] = append(s.inputs, shift.Input), shift.Range
 	}
@@ -53,8 +53,8 @@ func newShift(m *Model, shifts []Shift) *shift {
 		for _, input := range inputs {
 			f := tick*len(m.spec.Shape.Inputs) + input
 			s.features = append(s.features, f)
-			s.pull = append(s.pull, m.spec.Transforms[input].Scale*m.spec.Scales[f])
-			s.factors = s.factors && m.spec.Transforms[input].Kind == linear
+			s.pull = append(s.pull, m.spec.transform(f).Scale*m.spec.Scales[f])
+			s.factors = s.factors && m.spec.transform(f).Kind == linear
 		}
 	}
 	s.moved = sync.OnceValue(s.packMoved)
@@ -208,7 +208,7 @@ func (s *shift) move(dst simd.Matrix, linear []float64, a *anchor, offsets simd.
 		for i := range row {
 			row[i] = a.window[f] - offsets.At(i, j)
 		}
-		spec.Transforms[s.inputs[j]].applyAll(row)
+		spec.transform(f).applyAll(row)
 		scale, slope := spec.Scales[f], spec.Slopes[f]
 		for i, z := range row {
 			v := z * scale

@@ -149,14 +149,18 @@ func outline(ctx context.Context, data *examples, chosen []int, r recipe) (*Mode
 	return m, h, nil
 }
 
-// fitOutput lets predictions pass the NOx seen in training by a little downward, where 0 is near, and by half
-// its range upward.
 func (d *description) fitOutput(kind string, sorted []float64) {
 	lowest, highest := sorted[0], sorted[len(sorted)-1]
 	if isConstant(lowest, highest) { // in one fold's share of the data
 		kind = quantile
 	}
 	d.Output = fitTransform(kind, sorted, true)
+	d.setLimits(lowest, highest)
+}
+
+// setLimits lets predictions pass the NOx seen in training by a little downward, where 0 is near, and by half
+// its range upward.
+func (d *description) setLimits(lowest, highest float64) {
 	d.Limits = Range{d.Output.apply(lowest - (highest-lowest)/10), d.Output.apply(highest + (highest-lowest)/2)}
 }
 

@@ -33,6 +33,7 @@ type transform struct {
 	// For quantile: straight lines through (Knots, Scores), level beyond the ends.
 	Knots  []float64 `json:"knots,omitempty"`
 	Scores []float64 `json:"scores,omitempty"`
+	Probit bool      `json:"probit,omitempty"` // the scores are levels, which then pass through the normal quantile function
 
 	there, back polyline
 }
@@ -125,7 +126,10 @@ func (t *transform) bend(x float64) float64 {
 func (t *transform) apply(x float64) float64 {
 	if t.Kind == quantile {
 		one := [1]float64{x}
-		t.there.all(one[:])
+		if t.there.all(one[:]); t.Probit {
+			const least = 1e-7 // as in scikit-learn
+			return distuv.UnitNormal.Quantile(min(max(one[0], least), 1-least))
+		}
 		return one[0]
 	}
 	return (t.bend(x) - t.Mean) * t.Scale
@@ -133,7 +137,7 @@ func (t *transform) apply(x float64) float64 {
 
 // applyAll replaces each value by its score.
 func (t *transform) applyAll(values []float64) {
-	if t.Kind == quantile {
+	if t.Kind == quantile && !t.Probit {
 		t.there.all(values)
 		return
 	}
@@ -145,6 +149,9 @@ func (t *transform) applyAll(values []float64) {
 // invert replaces each score by the value that it stands for.
 func (t *transform) invert(scores []float64) {
 	if t.Kind == quantile {
+		for i := 0; t.Probit && i < len(scores); i++ {
+			scores[i] = distuv.UnitNormal.CDF(scores[i])
+		}
 		t.back.all(scores)
 		return
 	}

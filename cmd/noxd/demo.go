@@ -51,7 +51,7 @@ func (d *demoCommand) Run(ctx context.Context) error {
 		return err
 	}
 	fmt.Printf("1. Training on %.0f minutes of the nominal engine.\n", demoTraining.Minutes())
-	model, err := (&trainCommand{configFlag{files.config}, files.model, logArgs{[]string{files.nominal}}}).train(ctx)
+	model, err := (&trainCommand{configFlag{files.config}, files.model, logArgs{Logs: []string{files.nominal}}}).train(ctx)
 	if err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func (d *demoCommand) Run(ctx context.Context) error {
 	fmt.Printf("2. Replaying %.0f minutes of a second engine, whose sensors read wrong: NOx by %+g ppm,\n"+
 		"   air flow by %+g kg/h, EGR flow by %+g kg/h, boost by %+g kPa and intake temperature by %+g °C.\n\n",
 		demoDrive.Minutes(), o.NOxPPM, o.AirKgH, o.EGRKgH, o.BoostKPa, o.IntakeDegC)
-	eval := evalCommand{modelFlags: modelFlags{configFlag{files.config}, files.model}, logArgs: logArgs{[]string{files.biased}}}
+	eval := evalCommand{modelFlags: modelFlags{configFlag{files.config}, files.model}, logArgs: logArgs{Logs: []string{files.biased}}}
 	evaluation, err := eval.evaluate(ctx)
 	if err != nil {
 		return err

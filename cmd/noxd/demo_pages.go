@@ -18,7 +18,7 @@ import (
 
 // show writes the report and serves the live page, if they were asked for.
 func (d *demoCommand) show(ctx context.Context, files demoFiles) error {
-	replay := replayFlags{modelFlags: modelFlags{configFlag{files.config}, files.model}, logArgs: logArgs{[]string{files.biased}}}
+	replay := replayFlags{modelFlags: modelFlags{configFlag{files.config}, files.model}, logArgs: logArgs{Logs: []string{files.biased}}}
 	if d.Report != "" {
 		if err := (&reportCommand{replay, d.Report}).Run(ctx); err != nil {
 			return err

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -51,6 +52,10 @@ func (f modelFlags) load() (*pipeline.Pipeline, error) {
 
 type logArgs struct {
 	Logs []string `arg:"" name:"log" help:"Recordings, oldest first."`
+
+	Channel string           `placeholder:"NAME" help:"Read only this CAN channel, such as can1 or 2."`
+	From    recording.Moment `placeholder:"TIME" help:"Start at these seconds on the log's clock, at a UTC date and time, or at +10m from its start."`
+	To      recording.Moment `placeholder:"TIME" help:"Stop before this time."`
 }
 
 // reader returns a reader with a progress bar over the logs, and the function that removes the bar.
@@ -69,7 +74,7 @@ func (a logArgs) reader(streams bool) (recording.Reader, func()) {
 	if !streams || !cli.IsTerminal(os.Stdout) {
 		bar = cli.NewBar("reading", size)
 	}
-	return recording.Reader{Stdin: os.Stdin, Progress: bar.Add, Warn: func(problem string) {
+	return recording.Reader{Stdin: os.Stdin, Channel: a.Channel, From: a.From, To: a.To, Progress: bar.Add, Warn: func(problem string) {
 		bar.Clear()
 		warn(problem)
 	}}, bar.Clear
@@ -77,6 +82,7 @@ func (a logArgs) reader(streams bool) (recording.Reader, func()) {
 
 func (a logArgs) job(c *config.Config, streams bool) (offline.Job, func()) {
 	reader, done := a.reader(streams)
+	reader.Channel, reader.Table = cmp.Or(a.Channel, c.Channel), c.Table
 	return offline.Job{Config: c, Logs: a.Logs, Reader: reader}, done
 }
 

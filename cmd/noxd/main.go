@@ -24,9 +24,11 @@ type commands struct {
 	cli.Common
 
 	Demo      demoCommand      `cmd:"" help:"Simulate two engines, train on one and calibrate to the other."`
+	Init      initCommand      `cmd:"" help:"List the signals in a log, and print a config to start from."`
 	Frames    framesCommand    `cmd:"" help:"Print a CAN log's data frames as candump -L lines."`
 	Decode    decodeCommand    `cmd:"" help:"Print the config's signals as CSV, a row per tick."`
 	Train     trainCommand     `cmd:"" help:"Fit the nominal model and print its held-out error."`
+	Import    importCommand    `cmd:"" help:"Make a model of a Gaussian process that was trained in Python."`
 	Calibrate calibrateCommand `cmd:"" help:"Calibrate once, on the first stabilised segment."`
 	Replay    replayCommand    `cmd:"" help:"Run the whole daemon on recordings and print its records."`
 	Eval      evalCommand      `cmd:"" help:"Print the error before and after calibration."`

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"time"
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/internal/check"
@@ -69,7 +70,19 @@ func (r *replayFlags) limits(p *pipeline.Pipeline) []string {
 	return nil
 }
 
-type replayCommand struct{ replayFlags }
+type replayCommand struct {
+	replayFlags
+	Format string  `enum:"json,csv" default:"json" help:"Print records as JSON lines (json), or for a spreadsheet (csv)."`
+	Speed  float64 `placeholder:"FACTOR" help:"Keep to so many times real time, instead of going as fast as possible."`
+}
+
+// Validate is called by the parser.
+func (r *replayCommand) Validate() error {
+	if r.Speed != 0 && !(r.Speed >= 0.001) {
+		return errors.New("--speed takes a factor of 0.001 or more")
+	}
+	return nil
+}
 
 func (*replayCommand) Example() string {
 	return "noxd replay --config noxd.toml --model engine.model drive.log > records.jsonl"
@@ -80,10 +93,25 @@ func (r *replayCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	out := bufio.NewWriter(os.Stdout)
+	out, start, ticks := bufio.NewWriter(os.Stdout), time.Now(), 0.0
 	err = r.replay(ctx, p, true, offline.Observer{Record: func(record *pipeline.Record, _ *window.Tick) error {
-		_, err := out.Write(record.AppendJSON(out.AvailableBuffer()))
-		return err
+		line := out.AvailableBuffer()
+		if ticks++; r.Format == "json" {
+			line = record.AppendJSON(line)
+		} else if ticks == 1 {
+			line = record.AppendCSV(append(line, pipeline.CSVHeader...))
+		} else {
+			line = record.AppendCSV(line)
+		}
+		if _, err := out.Write(line); err != nil || r.Speed == 0 {
+			return err
+		}
+		select {
+		case <-time.After(time.Duration(ticks*float64(p.Config().Layout.Period)/r.Speed) - time.Since(start)):
+			return out.Flush()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}})
 	if err = errors.Join(err, out.Flush()); err == nil && p.Current() == nil {
 		warn("nothing was calibrated: " + p.Shortfall())

@@ -1,6 +1,8 @@
-// Package candump reads and writes the log format of can-utils, as "candump -L" prints it:
+// Package candump reads what can-utils prints, in its log form and its screen forms, and writes the log form:
 //
 //	(1543509533.000838) can0 10FDA300#FFFF07FFFFFFFFFF
+//	(2018-11-29 16:38:53.000838)  can0  10FDA300   [8]  FF FF 07 FF FF FF FF FF
+//	<0x10fda300> [8] ff ff 07 ff ff ff ff ff
 package candump
 
 import (
@@ -9,6 +11,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"time"
 
 	"go.einride.tech/can"
 
@@ -19,34 +23,18 @@ import (
 // errorFlag marks an error frame in the identifier that candump prints.
 const errorFlag = 0x20000000
 
-type reader struct {
-	lines *text.Lines
-	bus   string // the last name seen, kept so that a frame allocates nothing
+type parser struct {
+	bus    string // the last name seen, kept so that a frame allocates nothing
+	fields [][]byte
 }
 
 // NewReader streams the data frames of a log. It tells warn of each line that it cannot read.
+// A line with no time stamp has the time 0, and a date is taken as UTC.
 func NewReader(r io.Reader, warn ingest.Warn) ingest.FrameReader {
-	return &reader{lines: text.NewLines(r, warn)}
-}
-
-func (r *reader) Line() int { return r.lines.Number() }
-
-func (r *reader) Read(frame *ingest.Frame) error {
-	for {
-		line, err := r.lines.Next()
-		if err != nil {
-			return err
-		}
-		isData, err := r.parse(line, frame)
-		switch {
-		case r.lines.Unterminated() && (err != nil || isData && !isFull(frame)):
-			r.lines.Skip("the file ends within it, so it may be cut off: " + text.Quote(line))
-		case err != nil:
-			r.lines.Skip(err.Error() + ": " + text.Quote(line))
-		case isData:
-			return nil
-		}
-	}
+	p := new(parser)
+	frames := text.NewFrames(r, warn, p.parse)
+	frames.Whole = func(frame *ingest.Frame) bool { return p.fields != nil || isFull(frame) }
+	return frames
 }
 
 // isFull reports whether a frame cannot have been longer. A line cut between two bytes parses as a shorter frame.
@@ -54,37 +42,78 @@ func isFull(frame *ingest.Frame) bool {
 	return len(frame.Data) == 64 || len(frame.Data) == can.MaxDataLength && !frame.FD
 }
 
-var (
-	errShape      = errors.New(`it is not "(time) interface ID#DATA"`)
-	errTime       = errors.New("its time stamp is not a number of seconds")
-	errIdentifier = errors.New("its identifier is not 3 or 8 hex digits within CAN's range")
-	errData       = errors.New("its data is not whole hex bytes, at most 8 (64 for CAN FD)")
-)
+var errShape = errors.New("it is in none of candump's forms")
 
-// parse reads a line into frame. Comments, remote frames and error frames are not data.
-func (r *reader) parse(line []byte, frame *ingest.Frame) (isData bool, err error) {
-	stamp, rest := text.Field(line)
-	if len(stamp) == 0 || stamp[0] == '#' {
+func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error) {
+	first, rest := text.Field(line)
+	switch {
+	case len(first) == 0 || first[0] == '#' || string(first) == "interface":
 		return false, nil
+	case first[0] != '(':
+		return p.screen(line, frame)
 	}
-	bus, rest := text.Field(rest)
-	body, rest := text.Field(rest)
+	ok := false
+	if first[len(first)-1] == ')' {
+		frame.Time, ok = text.Seconds(first[1 : len(first)-1])
+	} else if stamp, after, found := bytes.Cut(bytes.TrimSpace(line)[1:], []byte{')'}); found {
+		at, err := time.Parse(time.DateTime, string(stamp))
+		frame.Time, ok = text.FromTime(at)
+		ok, rest = ok && err == nil, after
+	}
+	if !ok {
+		return false, text.ErrTime
+	}
+	bus, after := text.Field(rest)
+	body, after := text.Field(after)
 	id, data, found := bytes.Cut(body, []byte{'#'})
-	if !found || stamp[0] != '(' || stamp[len(stamp)-1] != ')' || !isDirection(rest) {
+	if !found {
+		return p.screen(rest, frame)
+	}
+	if !isDirection(after) {
 		return false, errShape
 	}
-	if string(bus) != r.bus {
-		r.bus = string(bus)
-	}
-	*frame = ingest.Frame{Bus: r.bus, Data: frame.Data[:0]}
-	var ok bool
-	if frame.Time, ok = text.Seconds(stamp[1 : len(stamp)-1]); !ok {
-		return false, errTime
-	}
+	p.name(bus, frame)
 	if isData, err = parseID(id, frame); !isData {
 		return false, err
 	}
 	return parseData(data, frame)
+}
+
+func (p *parser) name(bus []byte, frame *ingest.Frame) {
+	if string(bus) != p.bus {
+		p.bus = string(bus)
+	}
+	frame.Bus = p.bus
+}
+
+// screen reads "can0 [RX B E] 123 [2] 01 02". The length has two digits for CAN FD.
+func (p *parser) screen(line []byte, frame *ingest.Frame) (isData bool, err error) {
+	fields := text.Fields(p.fields, line)
+	at := slices.IndexFunc(fields, func(f []byte) bool { return len(f) > 2 && (f[0] == '[' || f[0] == '{') })
+	if at < 1 {
+		return false, errShape
+	}
+	p.fields = fields
+	bus, id, length := fields[0], fields[at-1], fields[at][1:len(fields[at])-1]
+	if at == 1 {
+		bus, id = []byte("can0"), bytes.TrimSuffix(bytes.TrimPrefix(id, []byte("<0x")), []byte(">"))
+	}
+	p.name(bus, frame)
+	if isData, err = parseID(id, frame); !isData || len(fields) > at+1 && string(fields[at+1]) == "remote" {
+		return false, err
+	}
+	count, ok := text.Decimal(length)
+	if fields[at][0] == '{' { // a length code
+		count, ok = text.Hex(length)
+		count = min(count, 8)
+	}
+	if frame.FD = len(length) == 2; !ok || count > 8 && !frame.FD {
+		return false, text.ErrData
+	}
+	if frame.FD && at == 5 { // candump -x
+		frame.Flags = uint8(bytes.Count(fields[2], []byte("B"))&1 + 2*(bytes.Count(fields[3], []byte("E"))&1))
+	}
+	return true, text.HexBytes(frame, fields[at+1:], int(count))
 }
 
 // isDirection accepts what may follow a frame: nothing, or R or T for received or transmitted.
@@ -103,7 +132,7 @@ func parseID(id []byte, frame *ingest.Frame) (isData bool, err error) {
 	case ok && (frame.Extended && frame.ID <= can.MaxExtendedID || len(id) == 3 && frame.ID <= can.MaxID):
 		return true, nil
 	}
-	return false, errIdentifier
+	return false, text.ErrIdentifier
 }
 
 func parseData(data []byte, frame *ingest.Frame) (isData bool, err error) {
@@ -114,17 +143,17 @@ func parseData(data []byte, frame *ingest.Frame) (isData bool, err error) {
 	case len(data) >= 2 && data[0] == '#':
 		flags, ok := text.Hex(data[1:2])
 		if !ok {
-			return false, errData
+			return false, text.ErrData
 		}
 		frame.FD, frame.Flags, data, most = true, uint8(flags), data[2:], 64
 	case len(data) == 18 && data[16] == '_': // a classic frame whose length code is above 8
 		data = data[:16]
 	}
 	if len(data) > 2*most {
-		return false, errData
+		return false, text.ErrData
 	}
 	if frame.Data, err = hex.AppendDecode(frame.Data, data); err != nil {
-		return false, errData
+		return false, text.ErrData
 	}
 	return true, nil
 }

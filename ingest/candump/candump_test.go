@@ -48,6 +48,9 @@ func TestLines(t *testing.T) {
 		{"a length code above 8", "(1.000000) can0 123#0102030405060708_C\n", good, nil},
 		{"bad lines", "junk\n(x) a 123#\n(1.0) a 12#\n(1.0) a 123#0\n(1.0) a 800#\n(NaN) a 123#\n(1.0) a 123#010203040506070809\n" + good,
 			good, []int{1, 2, 3, 4, 5, 6, 7}},
+		{"the screen forms", "  can0  123   [2]  01 02   '..'\n<0x00000123> [1] 0a \n (2024-01-02 03:04:05.000006)  can1  RX B -  123  [12]  " +
+			"00 01 02 03 04 05 06 07 08 09 0A 0B\n(1.5) can0 123 [1] remote request\n(1.5) can0 123 [3] 01 02\n",
+			"(0.000000) can0 123#0102\n(0.000000) can0 00000123#0A\n(1704164645.000006) can1 123##1000102030405060708090A0B\n", []int{5}},
 		{"two lines run together", "(1.0) a 123#01 (2.0) a 123#02\n" + good, good, []int{1}},
 		{"cut between two bytes", good + "(2.000000) can0 123#0102", good, []int{2}},
 		{"whole without a line end", strings.TrimSpace(good), good, nil},

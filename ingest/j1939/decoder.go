@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"go.einride.tech/can"
+
 	"github.com/noxd-project/noxd/ingest"
 )
 
@@ -32,6 +34,7 @@ type Decoder struct {
 	groups  map[uint32][]*tap // by PGN, with an entry for every built-in group
 	heard   map[uint32]bool
 
+	anyExact  bool
 	transport transport
 }
 
@@ -45,35 +48,64 @@ func (s sender) String() string { return fmt.Sprintf("0x%02X on %s", s.address, 
 
 // tap follows one signal.
 type tap struct {
-	builtin  *Builtin
+	*ingest.Definition
+	defaults ingest.Defaults
 	index    int
 	sender   sender
 	chosen   bool
 	warned   bool
-	heardAt  [256]bool // addresses that sent the signal's group
+	heardAt  [256]bool // addresses that sent the signal's message
 	heardAny bool
 }
 
-// NewDecoder decodes those of the signals that are built in. It tells warn when a signal has a second sender.
+// exactly marks a key of Decoder.groups that is a whole identifier, for a DBC message that is not J1939.
+func exactly(id uint32, extended bool) uint32 {
+	if extended {
+		return id | 3<<30
+	}
+	return id | 2<<30
+}
+
+// NewDecoder decodes those of the signals that are built in or have a Definition. It tells warn when a signal has
+// a second sender.
 func NewDecoder(signals []ingest.Signal, warn ingest.Warn) *Decoder {
 	d := &Decoder{signals: signals, warn: warn, taps: make([]*tap, len(signals)),
 		groups: map[uint32][]*tap{}, heard: map[uint32]bool{}}
-	for b := range builtins {
-		builtin := &builtins[b]
-		taps := d.groups[builtin.PGN]
-		for i, signal := range signals {
-			if signal.Name == builtin.Name {
-				d.taps[i] = &tap{builtin: builtin, index: i}
-				taps = append(taps, d.taps[i])
-			}
+	for _, builtin := range builtins {
+		d.groups[builtin.PGN] = nil
+	}
+	for i := range signals {
+		t := &tap{Definition: signals[i].Definition, defaults: ingest.Unbounded(), index: i}
+		if t.Definition != nil {
+			t.defaults.Stale = max(t.defaults.Stale, t.Stale)
+		} else if b := find(signals[i].Key()); b != nil {
+			t.defaults, t.Definition = b.defaults, &ingest.Definition{ID: b.PGN << 8, Extended: true, J1939: true, Unit: b.Unit,
+				Value: func(data []byte) (float64, bool) { return b.value(data), true }}
+		} else {
+			continue
 		}
-		d.groups[builtin.PGN] = taps
+		key := PGN(t.ID)
+		if !t.J1939 {
+			key, d.anyExact = exactly(t.ID, t.Extended), true
+		}
+		d.taps[i], d.groups[key] = t, append(d.groups[key], t)
 	}
 	return d
 }
 
+// find takes a built-in name, bare or as "builtin.NAME".
+func find(name string) *Builtin {
+	if i := slices.IndexFunc(builtins, func(b Builtin) bool { return b.Name == strings.TrimPrefix(name, "builtin.") }); i >= 0 {
+		return &builtins[i]
+	}
+	return nil
+}
+
 // Decode appends the frame's samples to dst.
 func (d *Decoder) Decode(dst []ingest.Sample, frame *ingest.Frame) []ingest.Sample {
+	if d.anyExact {
+		dst = d.message(dst, exactly(frame.ID, frame.Extended), sender{bus: frame.Bus}, frame.Data)
+	}
 	if !frame.Extended {
 		return dst
 	}
@@ -101,15 +133,18 @@ func (d *Decoder) knows(pgn uint32) bool {
 
 // Filters returns filters that pass every frame which the decoder can use for its signals.
 func (d *Decoder) Filters() []ingest.Filter {
-	pgns := []uint32{pgnControl, pgnData, pgnDM1}
+	filters := []ingest.Filter{Filter(pgnControl), Filter(pgnData), Filter(pgnDM1)}
 	for _, t := range d.taps {
-		if t != nil && !slices.Contains(pgns, t.builtin.PGN) {
-			pgns = append(pgns, t.builtin.PGN)
+		if t == nil {
+			continue
 		}
-	}
-	filters := make([]ingest.Filter, len(pgns))
-	for i, pgn := range pgns {
-		filters[i] = Filter(pgn)
+		filter := ingest.Filter{ID: t.ID, Mask: can.MaxExtendedID, Extended: t.Extended}
+		if t.J1939 {
+			filter = Filter(PGN(t.ID))
+		}
+		if !slices.Contains(filters, filter) {
+			filters = append(filters, filter)
+		}
 	}
 	return filters
 }
@@ -127,10 +162,14 @@ func (d *Decoder) message(dst []ingest.Sample, pgn uint32, from sender, data []b
 	for _, t := range taps {
 		t.heardAt[from.address], t.heardAny = true, true
 		signal := &d.signals[t.index]
-		if signal.Address != nil && *signal.Address != from.address {
+		if t.J1939 && signal.Address != nil && *signal.Address != from.address {
 			continue
 		}
-		sample := signal.Sample(t.index, t.builtin.value(data), t.builtin.defaults)
+		value, carried := t.Value(data)
+		if !carried {
+			continue
+		}
+		sample := signal.Sample(t.index, value, t.defaults)
 		valid := !math.IsNaN(sample.Value)
 		if valid && !t.chosen {
 			t.sender, t.chosen = from, true
@@ -141,7 +180,7 @@ func (d *Decoder) message(dst []ingest.Sample, pgn uint32, from sender, data []b
 		case valid && !t.warned && !signal.BuiltinOnly:
 			t.warned = true
 			d.warn(0, fmt.Sprintf("%q comes from %v and also from %v; only the first is used; "+
-				"to choose, set address under [signal.%s]", signal.Name, t.sender, from, signal.Name))
+				"to choose, set address under [signal.%s], or a channel", signal.Name, t.sender, from, signal.Name))
 		}
 	}
 	return dst
@@ -152,10 +191,12 @@ func (d *Decoder) Absent(signal int) string {
 	t, wanted := d.taps[signal], d.signals[signal]
 	switch {
 	case t == nil:
-		return fmt.Sprintf("%q is not a built-in J1939 signal; %s", wanted.Name, d.inventory())
+		return fmt.Sprintf("%q is not a built-in J1939 signal, nor in a [[dbc]] file; %s", wanted.Key(), d.inventory())
+	case !t.heardAny && !t.J1939:
+		return fmt.Sprintf("no %q: no frame has the identifier 0x%X; check the DBC file and the channel", wanted.Name, t.ID)
 	case !t.heardAny:
-		return fmt.Sprintf("no %q (PGN %d) from any address; %s", wanted.Name, t.builtin.PGN, d.inventory())
-	case wanted.Address != nil && !t.heardAt[*wanted.Address]:
+		return fmt.Sprintf("no %q (PGN %d) from any address; %s", wanted.Name, PGN(t.ID), d.inventory())
+	case t.J1939 && wanted.Address != nil && !t.heardAt[*wanted.Address]:
 		var others []string
 		for address, heard := range t.heardAt {
 			if heard {
@@ -163,7 +204,7 @@ func (d *Decoder) Absent(signal int) string {
 			}
 		}
 		return fmt.Sprintf("no %q (PGN %d) from address 0x%02X, only from %s; change address under [signal.%s]",
-			wanted.Name, t.builtin.PGN, *wanted.Address, strings.Join(others, ", "), wanted.Name)
+			wanted.Name, PGN(t.ID), *wanted.Address, strings.Join(others, ", "), wanted.Name)
 	}
 	return ""
 }
@@ -185,7 +226,7 @@ func (d *Decoder) inventory() string {
 // Address returns the address of the sender that a signal follows, if one has been chosen.
 func (d *Decoder) Address(signal int) (address uint8, chosen bool) {
 	if t := d.taps[signal]; t != nil {
-		return t.sender.address, t.chosen
+		return t.sender.address, t.chosen && t.J1939
 	}
 	return 0, false
 }

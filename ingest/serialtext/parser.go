@@ -43,7 +43,7 @@ func (p *parser) parse(dst []ingest.Sample, line []byte) ([]ingest.Sample, error
 }
 
 func (p *parser) wants(name string) bool {
-	return slices.ContainsFunc(p.signals, func(s ingest.Signal) bool { return s.Name == name && !s.BuiltinOnly })
+	return slices.ContainsFunc(p.signals, func(s ingest.Signal) bool { return s.Key() == name && !s.BuiltinOnly })
 }
 
 // add appends the samples of one named value. A name that is not wanted may have any value.
@@ -59,7 +59,7 @@ func (p *parser) add(dst []ingest.Sample, name, cell string) ([]ingest.Sample, e
 		return dst, fmt.Errorf("%q is not a number", name)
 	}
 	for i := range p.signals {
-		if s := &p.signals[i]; s.Name == name && !s.BuiltinOnly {
+		if s := &p.signals[i]; s.Key() == name && !s.BuiltinOnly {
 			dst = append(dst, s.Sample(i, value, ingest.Unbounded()))
 		}
 	}

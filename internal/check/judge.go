@@ -66,7 +66,7 @@ type Latch struct {
 // New returns a judge with no reference.
 func New(settings config.Check, model *predictor.Model) *Judge {
 	period := model.Layout().Period
-	j := &Judge{model: model, period: period, windows: make([][]float64, mostWindows),
+	j := &Judge{model: model, period: period,
 		tests: tests{period: period.Seconds(), tolerance: settings.Tolerance, floorPPM: model.Summary().NOxStdDev}}
 	j.tests.setThresholds(settings.FalseAlarm)
 	j.entries = make([]entry, 0, min(int(longestEvidence/period)+mostWindows, mostEntries))
@@ -131,8 +131,11 @@ func (j *Judge) add(e entry, window []float64) {
 	if len(j.entries) == cap(j.entries) {
 		j.entries = slices.Delete(j.entries, 0, len(j.entries)/12)
 	}
-	slot := &j.windows[j.count%mostWindows]
-	j.entries, *slot = append(j.entries, e), append((*slot)[:0], window...)
+	if j.windows == nil {
+		j.windows = slices.Collect(slices.Chunk(make([]float64, mostWindows*len(window)), len(window)))
+	}
+	j.entries = append(j.entries, e)
+	copy(j.windows[j.count%mostWindows], window)
 	j.count++
 	j.latch.Judged += j.period
 	j.errors.add(e.measured - e.expected)

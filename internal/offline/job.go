@@ -10,6 +10,7 @@ import (
 
 	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/internal/decimal"
+	"github.com/noxd-project/noxd/internal/pipeline"
 	"github.com/noxd-project/noxd/internal/recording"
 	"github.com/noxd-project/noxd/window"
 )
@@ -46,7 +47,7 @@ func (j Job) Decode(ctx context.Context, w io.Writer) error {
 	header, columns := []string{"time"}, []int(nil)
 	for i, signal := range j.Config.Signals {
 		if !signal.BuiltinOnly {
-			header, columns = append(header, signal.Name), append(columns, i)
+			header, columns = append(header, pipeline.Inert(signal.Name)), append(columns, i)
 		}
 	}
 	out := bufio.NewWriter(w)

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -16,7 +17,7 @@ import (
 type Key struct {
 	Engine string   `json:"engine"`
 	Model  string   `json:"model"`
-	Inputs []string `json:"inputs"`  // sorted
+	Inputs []string `json:"inputs"`  // with NOx, sorted
 	Biased []string `json:"offsets"` // NOx, then the measured inputs, sorted
 }
 
@@ -48,7 +49,14 @@ type State struct {
 
 // Key identifies the pipeline's engine, model and inputs.
 func (p *Pipeline) Key() Key {
-	key := Key{Engine: p.config.Engine, Model: p.model.ID(), Inputs: slices.Sorted(slices.Values(p.config.Layout.Inputs))}
+	key := Key{Engine: p.config.Engine, Model: p.model.ID()}
+	for _, s := range p.config.Signals[:p.config.NOx+1] {
+		if s.Scale != 0 || s.Offset != 0 { // offsets learnt in one unit are wrong in another
+			s.Name += fmt.Sprintf(" (scale %g, offset %g)", cmp.Or(s.Scale, 1), s.Offset)
+		}
+		key.Inputs = append(key.Inputs, s.Name)
+	}
+	slices.Sort(key.Inputs)
 	for _, bias := range p.config.Prior {
 		key.Biased = append(key.Biased, bias.Signal)
 	}

@@ -28,7 +28,7 @@ type Lack struct {
 func (r Reader) Ticks(ctx context.Context, paths []string, signals []ingest.Signal, period time.Duration,
 	yield func(*window.Tick) error,
 ) ([]Lack, error) {
-	t := &ticker{signals: slices.Clone(signals), period: period, yield: yield,
+	t := &ticker{signals: slices.Clone(signals), period: period, yield: yield, span: span{from: r.From, to: r.To},
 		read: make([]bool, len(signals)), lacks: make([]Lack, len(signals))}
 	for _, path := range paths {
 		l, err := r.open(ctx, path)
@@ -41,7 +41,7 @@ func (r Reader) Ticks(ctx context.Context, paths []string, signals []ingest.Sign
 		}
 	}
 	if t.grid == nil {
-		return nil, errors.New("no log was named")
+		return nil, errors.New("nothing lies between --from and --to")
 	}
 	return t.lacks, yield(t.grid.Close())
 }
@@ -51,6 +51,7 @@ type ticker struct {
 	period  time.Duration
 	yield   func(*window.Tick) error
 	grid    *window.Grid
+	span    span
 	latest  time.Duration
 	read    []bool // by signal: it has had a reading
 	lacks   []Lack
@@ -62,6 +63,9 @@ func (t *ticker) readLog(l *log) error {
 		return l.fail(err)
 	}
 	count, err := l.inOrder(rows, jitter, func(row *ingest.Row) error {
+		if !t.span.holds(row.Time) {
+			return nil
+		}
 		if err := t.advance(l, row, jitter); err != nil {
 			return err
 		}

@@ -91,3 +91,13 @@ func Slow(t testing.TB) {
 
 // Long reports whether NOXD_LONG asks for the studies at the full size that the docs quote.
 func Long() bool { return os.Getenv("NOXD_LONG") != "" }
+
+// Python returns the system's Python, if it has the module.
+func Python(t testing.TB, module string) string {
+	t.Helper()
+	const python = "/usr/bin/python3"
+	if exec.CommandContext(t.Context(), python, "-c", "import "+module).Run() != nil {
+		Missing(t, "Debian's Python with "+module)
+	}
+	return python
+}

@@ -42,6 +42,11 @@ func FromSeconds(seconds float64) (time.Duration, bool) {
 	return time.Duration(math.Round(seconds*1e6)) * time.Microsecond, true
 }
 
+// FromTime returns the time since the Unix epoch, and reports whether it is within range.
+func FromTime(t time.Time) (time.Duration, bool) {
+	return time.Duration(t.UnixMicro()) * time.Microsecond, t.Unix() >= -maxSeconds && t.Unix() <= maxSeconds
+}
+
 // fixedPoint is the fast path of Seconds, for the form that loggers write: digits, a point and six digits.
 func fixedPoint(field []byte) (time.Duration, bool) {
 	point := len(field) - 7

@@ -1,0 +1,185 @@
+// Package dbc finds signals in DBC files.
+//
+// It reads only the statements that decoding needs, and a flaw counts only when its signal is asked for.
+// go.einride.tech/can's parser stops at the first flaw, of which real files have many, and knows no extended
+// multiplexing.
+package dbc
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// maxSignals is ten times what the whole J1939 standard defines.
+const maxSignals = 200_000
+
+// Database is one file.
+type Database struct {
+	name     string
+	messages []*message
+	byID     map[uint32]*message
+	j1939    bool // by the file's own attributes
+	signals  int
+}
+
+type message struct {
+	id      uint32 // with the file's flag for an extended one
+	name    string
+	length  int
+	period  time.Duration
+	signals []*signal
+}
+
+type signal struct {
+	name, short, unit string
+	line              int
+	flaw              string
+
+	start, bits       int
+	bigEndian, signed bool
+	float             bool
+	scale, offset     float64
+
+	isSwitch bool
+	switched bool        // it is only there for some values of a switch
+	by       string      // that switch; empty for the message's own
+	values   [][2]uint64 // as ranges
+}
+
+var (
+	messageLine = regexp.MustCompile(`^BO_\s+(\d+)\s+([^\s:]+)\s*:\s*(\d+)`)
+	signalHead  = regexp.MustCompile(`^SG_\s+([^\s:]+)\s*(m(\d*))?(M)?\s*:?(.*)`)
+	signalBody  = regexp.MustCompile(`^\s*(\d+)\s*\|\s*(\d+)\s*@\s*([01])\s*([+-])\s*\(\s*([^,\s]+)\s*,\s*([^)\s]+)\s*\)[^"]*(?:"([^"]*)")?`)
+	valueType   = regexp.MustCompile(`^SIG_VALTYPE_\s+(\d+)\s+([^\s:]+)\s*:?\s*([12])`)
+	switchLine  = regexp.MustCompile(`^SG_MUL_VAL_\s+(\d+)\s+(\S+)\s+(\S+)\s+([^;]*)`)
+	valueRange  = regexp.MustCompile(`(\d+)\s*-\s*(\d+)`)
+	attribute   = regexp.MustCompile(`^BA_\s+"(\w+)"\s+(?:BO_|SG_)\s+(\d+)\s+(?:([^\s"]+)\s+)?"?([^";\s]+)`)
+	protocol    = regexp.MustCompile(`^BA_(DEF_DEF_)?\s+"(ProtocolType|VFrameFormat)"\s+"J1939`)
+)
+
+// Parse reads a file's text. Its name is the first part of a fully qualified signal's.
+func Parse(name, text string) (*Database, error) {
+	d := &Database{name: name, byID: map[uint32]*message{}}
+	var (
+		current   *message
+		inComment bool
+		number    int
+	)
+	for line := range strings.Lines(text) {
+		number++
+		line = strings.TrimSpace(line)
+		if inComment || strings.HasPrefix(line, "CM_ ") { // it may run over lines, and quote anything
+			inComment = !strings.HasSuffix(line, ";") && inComment != (strings.Count(strings.ReplaceAll(line, `\"`, ""), `"`)%2 == 1) ||
+				inComment && !strings.Contains(line, `"`)
+			continue
+		}
+		switch keyword, _, _ := strings.Cut(strings.ReplaceAll(line, "\t", " "), " "); {
+		case keyword == "BO_":
+			current = d.addMessage(line)
+		case keyword == "SG_" && current != nil:
+			if d.addSignal(current, line, number); d.signals > maxSignals {
+				return nil, fmt.Errorf("it has over %d signals; keep only the messages that you need", maxSignals)
+			}
+		default:
+			d.annotate(line)
+		}
+	}
+	if len(d.messages) == 0 && !strings.Contains(text, "VERSION") && !strings.Contains(text, "NS_") {
+		return nil, errors.New("it is not a DBC file")
+	}
+	return d, nil
+}
+
+func (d *Database) addMessage(line string) *message {
+	match := messageLine.FindStringSubmatch(line)
+	if match == nil {
+		return nil
+	}
+	id, err := strconv.ParseUint(match[1], 10, 32)
+	if err != nil {
+		return nil
+	}
+	m := &message{id: uint32(id), name: match[2]}
+	m.length, _ = strconv.Atoi(match[3]) // too many digits give the largest int, which does as well
+	d.messages, d.byID[m.id] = append(d.messages, m), m
+	return m
+}
+
+func (d *Database) addSignal(m *message, line string, number int) {
+	head := signalHead.FindStringSubmatch(line)
+	if head == nil {
+		return
+	}
+	// A bare "m" is a switch in some hand-written files.
+	s := &signal{name: head[1], short: head[1], line: number, switched: head[3] != "", isSwitch: head[4] != "" || head[2] == "m"}
+	m.signals = append(m.signals, s)
+	d.signals++
+	if value, err := strconv.ParseUint(head[3], 10, 64); err == nil {
+		s.values = [][2]uint64{{value, value}}
+	}
+	body := signalBody.FindStringSubmatch(head[5])
+	if body == nil {
+		s.flaw = `it is not "start|length@order sign (scale,offset)"`
+		return
+	}
+	var errs [4]error
+	s.start, errs[0] = strconv.Atoi(body[1])
+	s.bits, errs[1] = strconv.Atoi(body[2])
+	s.scale, errs[2] = strconv.ParseFloat(body[5], 64)
+	s.offset, errs[3] = strconv.ParseFloat(body[6], 64)
+	if s.bigEndian, s.signed, s.unit = body[3] == "0", body[4] == "-", body[7]; errors.Join(errs[:]...) != nil {
+		s.flaw = "one of its numbers cannot be read"
+	}
+}
+
+// find returns a message by its identifier's digits, and one of its signals by its short name. Either may be nil.
+func (d *Database) find(id, name string) (*message, *signal) {
+	number, _ := strconv.ParseUint(id, 10, 32)
+	m := d.byID[uint32(number)]
+	if m == nil {
+		return nil, nil
+	}
+	return m, m.signal(name)
+}
+
+func (m *message) signal(short string) *signal {
+	for _, s := range m.signals {
+		if s.short == short {
+			return s
+		}
+	}
+	return nil
+}
+
+func (d *Database) annotate(line string) {
+	if match := valueType.FindStringSubmatch(line); match != nil {
+		if _, s := d.find(match[1], match[2]); s != nil {
+			s.float = true
+		}
+	} else if match := switchLine.FindStringSubmatch(line); match != nil {
+		if _, s := d.find(match[1], match[2]); s != nil {
+			s.switched, s.by, s.values = true, match[3], nil
+			for _, ends := range valueRange.FindAllStringSubmatch(match[4], -1) {
+				from, _ := strconv.ParseUint(ends[1], 10, 64)
+				to, _ := strconv.ParseUint(ends[2], 10, 64)
+				s.values = append(s.values, [2]uint64{from, to})
+			}
+		}
+	} else if match := attribute.FindStringSubmatch(line); match != nil {
+		switch m, s := d.find(match[2], match[3]); {
+		case m != nil && match[1] == "SystemMessageLongSymbol":
+			m.name = match[4]
+		case s != nil && match[1] == "SystemSignalLongSymbol":
+			s.name = match[4]
+		case m != nil && match[1] == "GenMsgCycleTime":
+			millis, _ := strconv.ParseUint(match[4], 10, 16)
+			m.period = time.Duration(millis) * time.Millisecond
+		}
+	} else if protocol.MatchString(line) {
+		d.j1939 = true
+	}
+}

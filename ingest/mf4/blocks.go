@@ -1,0 +1,186 @@
+// Package mf4 reads ASAM MDF 4 files: bus logs as CAN frames, and decoded channels as a table. It takes sorted and
+// unsorted files, compressed ones, and those that a logger has left unfinalised.
+package mf4
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/noxd-project/noxd/ingest"
+)
+
+var le = binary.LittleEndian
+
+// Limits, each far above real use.
+const (
+	maxBlocks   = 500_000 // that describe the file
+	maxLinks    = 1 << 20
+	maxMeta     = 1 << 20 // bytes that are read of a block which is not data
+	maxNesting  = 8
+	maxRecord   = 1 << 20
+	maxInflated = 32 << 20 // one compressed block
+	maxHeld     = 96 << 20 // all the inflated blocks that are open at once
+	maxCursors  = 512
+)
+
+func damaged(format string, values ...any) error {
+	return fmt.Errorf("the MF4 file is damaged or too large: "+format, values...)
+}
+
+// File is an open file's structure.
+type File struct {
+	in     io.ReaderAt
+	size   int64
+	warn   ingest.Warn
+	start  time.Duration
+	flags  uint16 // what a logger has left undone
+	groups []*group
+	blocks int
+	held   int
+	warned bool
+}
+
+// Flags of an unfinalised file.
+const (
+	lastLengthUnset = 1 << 2
+	offsetsUnset    = 1 << 6
+)
+
+type block struct {
+	id    string
+	links []int64
+	data  []byte
+	at    int64 // of its data
+	size  int64 // of its data
+}
+
+// link returns 0, which is no block, for one that the block lacks.
+func (b block) link(i int) int64 {
+	if i < len(b.links) {
+		return b.links[i]
+	}
+	return 0
+}
+
+// header reads a block without its data.
+func (f *File) header(at int64) (block, error) {
+	var head [24]byte
+	if _, err := f.in.ReadAt(head[:], at); err != nil {
+		return block{}, fmt.Errorf("a block at byte %d lies past the end: %w", at, io.ErrUnexpectedEOF)
+	}
+	length, links := int64(le.Uint64(head[8:])), le.Uint64(head[16:])
+	if string(head[:2]) != "##" || links > maxLinks || length < 24+8*int64(links) {
+		return block{}, damaged("no valid block at byte %d", at)
+	}
+	b, raw := block{id: string(head[2:4]), at: at + 24 + 8*int64(links), size: length - 24 - 8*int64(links)}, make([]byte, 8*links)
+	if _, err := f.in.ReadAt(raw, at+24); err != nil && links > 0 {
+		return block{}, fmt.Errorf("a block at byte %d is cut short: %w", at, io.ErrUnexpectedEOF)
+	}
+	for ; len(raw) > 0; raw = raw[8:] {
+		b.links = append(b.links, int64(le.Uint64(raw)))
+	}
+	return b, nil
+}
+
+// read reads a block of the given kind, which has at least so much data. Counting blocks ends a cycle of links.
+func (f *File) read(at int64, id string, least int64) (block, error) {
+	b, err := f.header(at)
+	if f.blocks += 1 + len(b.links)/16 + int(min(b.size, maxMeta)/256); err != nil {
+		return b, err
+	}
+	if f.blocks > maxBlocks || b.id != id || b.size < least {
+		return b, damaged("no %s block at byte %d, or its blocks link in a circle", id, at)
+	}
+	b.data = make([]byte, min(b.size, maxMeta))
+	if _, err := f.in.ReadAt(b.data, b.at); err != nil && len(b.data) > 0 {
+		return b, fmt.Errorf("a block at byte %d is cut short: %w", at, io.ErrUnexpectedEOF)
+	}
+	return b, nil
+}
+
+// text returns "" for anything but a text block.
+func (f *File) text(at int64) string {
+	if at == 0 {
+		return ""
+	}
+	b, _ := f.read(at, "TX", 0)
+	name, _, _ := bytes.Cut(b.data, []byte{0})
+	return string(name)
+}
+
+// group is a channel group: records of one layout.
+type group struct {
+	at       int64
+	data     int64 // its data group's data
+	idBytes  int
+	siblings map[uint64]*group // of its data group, by record identifier
+	variable bool              // its records are values of any length, for another group's channel
+	bytes    int               // of a record's values
+	size     int               // of a whole record
+	channels []*channel
+}
+
+// Open reads a file's structure. It tells warn if the data proves to be cut short.
+func Open(in io.ReaderAt, size int64, warn ingest.Warn) (*File, error) {
+	f := &File{in: in, size: size, warn: warn}
+	var id [64]byte
+	if _, err := in.ReadAt(id[:], 0); err != nil {
+		return nil, damaged("it is shorter than its header")
+	}
+	if version := le.Uint16(id[28:]); version < 400 {
+		return nil, fmt.Errorf("it is MDF version %.2f, and noxd reads version 4; convert it", float64(version)/100)
+	}
+	if string(id[:7]) == "UnFinMF" {
+		f.flags = le.Uint16(id[60:])
+	}
+	header, err := f.read(64, "HD", 8)
+	for at := header.link(0); at != 0 && err == nil; {
+		at, err = f.readDataGroup(at)
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) && len(f.groups) > 0 {
+		f.cutShort()
+	} else if err != nil {
+		return nil, err
+	}
+	if nanos := le.Uint64(header.data); nanos < 1<<62 {
+		f.start = time.Duration(nanos).Round(time.Microsecond)
+	}
+	return f, nil
+}
+
+func (f *File) cutShort() {
+	if !f.warned {
+		f.warned = true
+		f.warn(0, "the file is cut short; its whole records have been read")
+	}
+}
+
+func (f *File) readDataGroup(at int64) (next int64, err error) {
+	dg, err := f.read(at, "DG", 1)
+	if err != nil {
+		return 0, err
+	}
+	siblings := map[uint64]*group{}
+	for at := dg.link(1); at != 0; {
+		cg, err := f.read(at, "CG", 32)
+		if err != nil {
+			return 0, err
+		}
+		g := &group{at: at, data: dg.link(2), idBytes: int(dg.data[0]), siblings: siblings, variable: cg.data[16]&1 != 0}
+		if values, invalid := int64(le.Uint32(cg.data[24:])), int64(le.Uint32(cg.data[28:])); !g.variable {
+			if values+invalid > maxRecord || g.idBytes > 8 {
+				return 0, damaged("a record of over 1 MiB")
+			}
+			g.bytes, g.size = int(values), int(values+invalid)
+		}
+		if err := f.readChannels(g, cg.link(1), 0); err != nil {
+			return 0, err
+		}
+		siblings[le.Uint64(cg.data)], f.groups, at = g, append(f.groups, g), cg.link(0)
+	}
+	return dg.link(0), nil
+}

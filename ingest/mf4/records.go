@@ -1,0 +1,226 @@
+package mf4
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/klauspost/compress/zlib"
+
+	"github.com/noxd-project/noxd/ingest/internal/text"
+)
+
+// stream joins the data blocks under a link: one block, or a chain of lists of them.
+type stream struct {
+	file    *File
+	pending []int64
+	opened  int
+	current io.Reader
+	held    int
+}
+
+func (f *File) stream(at int64) *bufio.Reader {
+	return bufio.NewReaderSize(&stream{file: f, pending: []int64{at}}, 32<<10)
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	for {
+		if s.current != nil {
+			if n, _ := s.current.Read(p); n > 0 {
+				return n, nil
+			}
+			s.current, s.held, s.file.held = nil, 0, s.file.held-s.held
+		}
+		if s.pending = slices.DeleteFunc(s.pending, func(at int64) bool { return at == 0 }); len(s.pending) == 0 {
+			return 0, io.EOF
+		}
+		if err := s.open(); err != nil {
+			return 0, err
+		}
+	}
+}
+
+func (s *stream) open() error {
+	f := s.file
+	b, err := f.header(s.pending[0])
+	if s.pending = s.pending[1:]; err != nil {
+		return err
+	}
+	if s.opened += 1 + len(b.links); int64(s.opened) > f.size/8 || len(s.pending) > maxLinks {
+		return damaged("its data blocks link in a circle")
+	}
+	switch b.id {
+	case "HL":
+		s.pending = slices.Insert(s.pending, 0, b.link(0))
+	case "DL":
+		s.pending = slices.Concat(b.links[min(1, len(b.links)):], []int64{b.link(0)}, s.pending)
+	case "DT", "SD":
+		if b.id == "DT" && len(s.pending) == 0 && f.flags&lastLengthUnset != 0 && b.size == 0 && !f.startsBlock(b.at) {
+			b.size = f.size - b.at
+		}
+		if b.size > f.size-b.at {
+			f.cutShort()
+		}
+		s.current = io.NewSectionReader(f.in, b.at, min(b.size, f.size))
+	case "DZ":
+		return s.inflate(b)
+	default:
+		return fmt.Errorf("its data is in %q blocks, which noxd does not read; save it as MDF 4.1", b.id)
+	}
+	return nil
+}
+
+func (f *File) startsBlock(at int64) bool {
+	_, err := f.header(at)
+	return err == nil
+}
+
+func (s *stream) inflate(b block) error {
+	const transposed = 1
+	var head [24]byte
+	if _, err := s.file.in.ReadAt(head[:], b.at); err != nil {
+		return io.ErrUnexpectedEOF
+	}
+	columns, size := int(le.Uint32(head[4:])), le.Uint64(head[8:])
+	if size > maxInflated || s.file.held+int(size) > maxHeld {
+		return damaged("a compressed block holds %d bytes; the limit is 32 MiB, and 96 MiB at once", size)
+	}
+	if head[2] > transposed {
+		return errors.New("it is compressed with something other than deflate; save it as MDF 4.1")
+	}
+	inflater, err := zlib.NewReader(io.NewSectionReader(s.file.in, b.at+24, min(b.size, s.file.size)))
+	if err != nil {
+		return fmt.Errorf("a compressed block: %w", err)
+	}
+	data := make([]byte, size)
+	if _, err := io.ReadFull(inflater, data); err != nil {
+		return fmt.Errorf("a compressed block: %w", err)
+	}
+	if _, err := inflater.Read(head[:1]); err != nil && !errors.Is(err, io.EOF) { // its checksum
+		return fmt.Errorf("a compressed block: %w", err)
+	}
+	if head[2] == transposed && columns > 0 {
+		plain, rows := bytes.Clone(data), len(data)/columns
+		for i := range rows * columns {
+			plain[i%rows*columns+i/rows] = data[i]
+		}
+		data = plain
+	}
+	s.current, s.held, s.file.held = bytes.NewReader(data), len(data), s.file.held+len(data)
+	return nil
+}
+
+// records reads one group's records, and passes over its siblings'. Signal data is read as a group of its own.
+type records struct {
+	group  *group
+	in     *bufio.Reader
+	record []byte
+}
+
+func (f *File) records(g *group) *records { return &records{group: g, in: f.stream(g.data)} }
+
+func (r *records) fill(size int) (err error) {
+	r.record = slices.Grow(r.record[:0], size)[:size]
+	_, err = io.ReadFull(r.in, r.record)
+	return err
+}
+
+func (r *records) next() error {
+	for {
+		g := r.group
+		if _, err := r.in.Peek(1); err != nil {
+			return err
+		}
+		var (
+			id  [8]byte
+			err error
+		)
+		if g.idBytes > 0 {
+			err = r.fill(min(g.idBytes, 8))
+			copy(id[:], r.record)
+			if g = g.siblings[le.Uint64(id[:])]; g == nil {
+				return io.ErrUnexpectedEOF // a logger that lost power leaves filler
+			}
+		}
+		size := g.size
+		if g.variable && err == nil {
+			err = r.fill(4)
+			size = int(min(le.Uint32(r.record), maxRecord+1))
+		}
+		if size > maxRecord || size == 0 && !g.variable && g.idBytes == 0 {
+			return damaged("a record is empty, or of over 1 MiB")
+		}
+		if err = cmp.Or(err, r.fill(size)); errors.Is(err, io.EOF) {
+			return io.ErrUnexpectedEOF
+		} else if err != nil || g == r.group {
+			return err
+		}
+	}
+}
+
+// cursor is a group's next record, with its time.
+type cursor struct {
+	*records
+	clock *channel
+	index int
+	time  time.Duration
+}
+
+// merger reads several groups in the order of time.
+type merger struct {
+	file    *File
+	cursors []*cursor
+	stale   []*cursor // that must advance before the next choice
+	count   int
+}
+
+func (m *merger) add(g *group) (*cursor, error) {
+	i := slices.IndexFunc(g.channels, func(c *channel) bool { return (c.kind == master || c.kind == virtualMaster) && c.sync == 1 })
+	if i < 0 {
+		return nil, errors.New("a channel group has no time channel")
+	}
+	if len(m.cursors) == maxCursors {
+		return nil, damaged("over %d channel groups are needed", maxCursors)
+	}
+	c := &cursor{records: m.file.records(g), clock: g.channels[i], index: -1}
+	m.cursors, m.stale = append(m.cursors, c), append(m.stale, c)
+	return c, m.file.prepare(g, c.clock)
+}
+
+// next returns the cursor that has the earliest record, or io.EOF.
+func (m *merger) next() (*cursor, error) {
+	for _, c := range m.stale {
+		if err := m.advance(c); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+			if m.cursors = slices.DeleteFunc(m.cursors, func(other *cursor) bool { return other == c }); errors.Is(err, io.ErrUnexpectedEOF) {
+				m.file.cutShort()
+			}
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	if m.stale = m.stale[:0]; len(m.cursors) == 0 {
+		return nil, io.EOF
+	}
+	m.count++
+	m.stale = append(m.stale, slices.MinFunc(m.cursors, func(a, b *cursor) int { return cmp.Compare(a.time, b.time) }))
+	return m.stale[0], nil
+}
+
+func (m *merger) advance(c *cursor) error {
+	for {
+		if err := c.next(); err != nil {
+			return err
+		}
+		c.index++
+		var ok bool
+		if c.time, ok = text.FromSeconds(c.clock.value(c.group, c.record, c.index)); ok {
+			return nil
+		}
+		m.file.warn(m.count+1, "record skipped: its time is out of range")
+	}
+}

@@ -1,0 +1,122 @@
+package table
+
+import (
+	"bytes"
+	"encoding/csv"
+	"errors"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// split appends a line's trimmed cells to dst[:0]. A cell cannot span lines, so a stray quote costs only its own.
+func split(dst [][]byte, line []byte, separator byte) ([][]byte, error) {
+	dst = dst[:0]
+	if !bytes.ContainsRune(line, '"') {
+		for more := true; more; {
+			end := bytes.IndexByte(line, separator)
+			if more = end >= 0; !more {
+				end = len(line)
+			}
+			dst, line = append(dst, bytes.TrimSpace(line[:end])), line[min(end+1, len(line)):]
+		}
+		return dst, nil
+	}
+	quoted := csv.NewReader(bytes.NewReader(line))
+	quoted.Comma, quoted.TrimLeadingSpace = rune(separator), separator != '\t'
+	cells, err := quoted.Read()
+	if err != nil {
+		return dst, errors.New("its quotation marks do not pair up")
+	}
+	for _, cell := range cells {
+		dst = append(dst, bytes.TrimSpace([]byte(cell)))
+	}
+	return dst, nil
+}
+
+func isBlank(cells [][]byte) bool {
+	for _, cell := range cells {
+		if len(cell) > 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// notation is how a table writes its numbers.
+type notation struct {
+	decimal byte // '.' or ','; 0 while nothing has shown which
+	grouped bool // the other of the two has been seen between thousands
+}
+
+var (
+	// tidy undoes what only makes a number look better: a minus sign, and thin or hard spaces or an apostrophe between
+	// thousands. The last is a hard space in Windows-1252.
+	tidy = strings.NewReplacer("−", "-", "\u00A0", "", "\u202F", "", "\u2009", "", "'", "", "’", "", "\xA0", "")
+
+	groupedBy = map[byte]*regexp.Regexp{
+		',': regexp.MustCompile(`^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$`),
+		'.': regexp.MustCompile(`^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$`),
+		' ': regexp.MustCompile(`^[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?$`),
+	}
+	withOneMark = regexp.MustCompile(`^[+-]?\d*([.,])\d+([eE][+-]?\d+)?$`)
+)
+
+func otherMark(mark byte) byte { return '.' + ',' - mark }
+
+// learn looks at a cell for what cannot be read in two ways. A comma outranks a point: a table with decimal commas
+// may still have points in its times, but not the other way about.
+func (n *notation) learn(cell string) {
+	cell = tidy.Replace(cell)
+	for _, mark := range []byte{',', '.'} {
+		if groupedBy[mark].MatchString(cell) {
+			if strings.Count(cell, ",")+strings.Count(cell, ".") > 1 {
+				n.decimal, n.grouped = otherMark(mark), true
+			}
+			return
+		}
+	}
+	if match := withOneMark.FindStringSubmatch(cell); match != nil && !n.grouped && n.decimal != ',' {
+		n.decimal = match[1][0]
+	}
+}
+
+var (
+	errNotANumber = errors.New("is not a finite number")
+	errAmbiguous  = errors.New("may be in thousands or have decimals; set decimal under [table]")
+)
+
+func (n notation) parse(cell []byte) (float64, error) {
+	value, err := strconv.ParseFloat(string(cell), 64)
+	if err != nil || n.decimal == ',' {
+		text := tidy.Replace(string(cell))
+		switch {
+		case groupedBy[' '].MatchString(text):
+			text = strings.ReplaceAll(text, " ", "")
+		case n.decimal == 0 && groupedBy[','].MatchString(text), n.decimal == ',' && !n.grouped && groupedBy['.'].MatchString(text) &&
+			!strings.Contains(text, ","):
+			return math.NaN(), errAmbiguous
+		case n.decimal != 0 && groupedBy[otherMark(n.decimal)].MatchString(text):
+			text = strings.ReplaceAll(text, string(otherMark(n.decimal)), "")
+		}
+		if n.decimal != '.' {
+			text = strings.Replace(text, ",", ".", 1)
+		}
+		value, err = strconv.ParseFloat(text, 64)
+	}
+	if err != nil || math.IsNaN(value) || math.IsInf(value, 0) {
+		return math.NaN(), errNotANumber
+	}
+	return value, nil
+}
+
+// looksCut judges the last cell of a file with no final line end, which editors leave too. A cut in the
+// fraction is harmless; one before the point would turn 412.5 into 41.
+func looksCut(cell, above []byte) bool {
+	if bytes.ContainsAny(above, "eE") {
+		return len(cell) < len(above)
+	}
+	whole := bytes.IndexAny(above, ".,")
+	return !bytes.ContainsAny(cell, ".,") && (whole >= 0 && len(cell) <= whole || whole < 0 && len(cell) < len(above))
+}
