@@ -5,7 +5,6 @@ linters:
     - bodyclose
     - errorlint
     - gocognit
-    - misspell
     - nilerr
     - nolintlint
     - revive
@@ -14,9 +13,8 @@ linters:
   settings:
     gocognit:
       min-complexity: 30
-    misspell:
-      locale: UK
-      ignore-rules: [color, center]
+    staticcheck:
+      checks: [all, -QF*] # those are refactorings on offer, and not findings
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -3,6 +3,7 @@ package predictor
 import (
 	"math"
 	"math/rand/v2"
+	"sort"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -35,8 +36,7 @@ func seedCentres(u simd.Matrix, count int, rng *rand.Rand) simd.Matrix {
 			return centres.Block(0, 0, n+1, u.Cols)
 		}
 		at := rng.Float64() * total
-		for pick = 0; pick < u.Rows-1 && running[pick] <= at; pick++ {
-		}
+		pick = sort.Search(u.Rows-1, func(i int) bool { return running[i] > at })
 	}
 	return centres
 }

@@ -32,7 +32,7 @@ const retryAfter = 10 * time.Second
 
 func (s *saver) run() {
 	defer close(s.done)
-	defer s.store.Close() //nolint:errcheck // it only drops the lock
+	defer s.store.Close()
 	var (
 		latest state.Stored
 		retry  <-chan time.Time // nil unless latest is unsaved

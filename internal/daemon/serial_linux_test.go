@@ -25,9 +25,9 @@ func slcanLines(reading sim.Reading) (lines []byte) {
 	return lines
 }
 
-func (r *rig) source(i int) monitor.Source {
-	if sources := r.Status().Sources; i < len(sources) {
-		return sources[i]
+func (r *rig) source() monitor.Source {
+	if sources := r.Status().Sources; len(sources) > 0 {
+		return sources[0]
 	}
 	return monitor.Source{}
 }
@@ -37,15 +37,15 @@ func descriptors(t *testing.T) int { return len(testenv.Must(os.ReadDir("/proc/s
 func TestAHundredUnplugsWithGarbageLeakNothing(t *testing.T) {
 	socket, rng := testenv.NewSocket(t), rand.NewChaCha8([32]byte{})
 	r := startRig(t, "", fastTicks+fmt.Sprintf("[[source]]\nkind = 'slcan'\ndevice = %q\n", socket.Path))
-	testenv.Eventually(t, "the absent adapter to be noticed", func() bool { return r.source(0).Name != "" })
+	testenv.Eventually(t, "the absent adapter to be noticed", func() bool { return r.source().Name != "" })
 	var files, goroutines int
 	for round := range 101 {
 		device, unplug := socket.Plug(t)
-		testenv.Eventually(t, "the adapter to be opened", func() bool { return r.source(0).Connections > uint64(round) })
-		before, garbage := r.source(0).Frames, make([]byte, 300)
+		testenv.Eventually(t, "the adapter to be opened", func() bool { return r.source().Connections > uint64(round) })
+		before, garbage := r.source().Frames, make([]byte, 300)
 		testenv.Must(io.ReadFull(rng, garbage))(t)
 		testenv.Must(fmt.Fprintf(device, "%s\r%s", garbage, slcanLines(r.engine.Next())))(t)
-		testenv.Eventually(t, "frames", func() bool { return r.source(0).Frames > before })
+		testenv.Eventually(t, "frames", func() bool { return r.source().Frames > before })
 		if round == 0 {
 			files, goroutines = descriptors(t), runtime.NumGoroutine()
 		} else if round == 100 {
@@ -54,7 +54,7 @@ func TestAHundredUnplugsWithGarbageLeakNothing(t *testing.T) {
 		}
 		unplug()
 	}
-	r.expect(r.source(0).BadLines > 100, "%d bad lines", r.source(0).BadLines)
+	r.expect(r.source().BadLines > 100, "%d bad lines", r.source().BadLines)
 }
 
 func TestSourcesAreMergedAndASignalFollowsOne(t *testing.T) {

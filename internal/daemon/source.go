@@ -82,7 +82,7 @@ func (s *source) connect(ctx context.Context, open opener) error {
 	if err != nil {
 		return err
 	}
-	defer device.Close() //nolint:errcheck // the failure of Read is the one that matters
+	defer device.Close()
 	s.failure.Store(nil)
 	s.connections.Add(1)
 	s.log.Info("the source is open")

@@ -26,7 +26,7 @@ func NewQueue(w io.WriteCloser, capacity int) *Queue {
 
 func (q *Queue) drain(w io.WriteCloser) {
 	defer close(q.done)
-	defer w.Close() //nolint:errcheck // every write has reported its own failure
+	defer w.Close()
 	for {
 		select {
 		case line := <-q.lines:
