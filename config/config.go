@@ -32,15 +32,17 @@ type Config struct {
 	Calibration calib.Options
 	Schedule    calib.Schedule
 
-	Channel string // of a CAN log; empty for all
-	Table   table.Options
+	Channel   string   // of a CAN log; empty for all
+	Databases []string // DBC files, as the config names them, with forward slashes
+	Table     table.Options
 
 	Check Check
 	Flows [][]Flow // ways to the exhaust's mass flow, each a sum; a tick takes the first that it has
 
 	Sources   []Source
 	Output    Output
-	Listen    string        // the HTTP listener's address; empty for none
+	Listen    string // the HTTP listener's address; empty for none
+	MQTT      MQTT
 	SaveEvery time.Duration // the least time between two routine writes of the state
 }
 

@@ -44,6 +44,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"[signal.a]\nsource = 'x'":                         `no \[\[source\]\] has the name "x"`,
 		"[[source]]\nkind = 'can'":                         `kind is "can"`,
 		"[[source]]\nkind='slcan'\ndevice='d'\nbitrate=25": `bitrate is 25`,
+		"[mqtt]\nurl = 'tcp://me:hunter2@host'":            `^c.toml: \[mqtt\]: url must not hold a name or a password; use username and password_file$`,
 		"[mass]\nair = 'a'\nair_unit = 'kg/h'":             `air and fuel together`,
 	} {
 		if _, err := config.Parse("c.toml", []byte(least+more)); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {

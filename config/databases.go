@@ -42,7 +42,8 @@ func LoadDBC(path string) (*dbc.Database, error) {
 func (f *file) resolveDatabases(c *Config, dir string) error {
 	matches, files := make([][]dbc.Match, len(c.Signals)), make([]string, len(c.Signals))
 	for n, section := range f.Databases {
-		path := filepath.FromSlash(strings.ReplaceAll(section.File, `\`, "/"))
+		c.Databases = append(c.Databases, strings.ReplaceAll(section.File, `\`, "/"))
+		path := filepath.FromSlash(c.Databases[n])
 		if !filepath.IsAbs(path) {
 			path = filepath.Join(dir, path)
 		}

@@ -32,6 +32,7 @@ type file struct {
 	HTTP        *httpSection             `toml:"http"`
 	Check       checkSection             `toml:"check"`
 	Mass        *massSection             `toml:"mass"`
+	MQTT        MQTT                     `toml:"mqtt"`
 	State       stateSection             `toml:"state"`
 }
 
@@ -123,6 +124,7 @@ func defaults() *file {
 	return &file{
 		Engine: "engine",
 		Check:  checkSection{Enabled: true, Learn: duration{15 * time.Minute}, TolerancePercent: 15, FalseAlarmHours: 1000},
+		MQTT:   MQTT{SpoolMB: 256, VerifyTopic: true},
 		Output: Output{Stdout: true, FileMB: 16, Files: 8},
 		State:  stateSection{SaveEvery: duration{10 * time.Minute}},
 		Window: windowSection{Seconds: 5, RateHz: 1},

@@ -19,7 +19,7 @@ func (f *file) resolve() (*Config, error) {
 	}
 	for _, step := range []func(*Config) error{
 		f.resolveSensors, f.resolveGates, f.resolveMass, f.resolveCheck, f.resolveSignals, f.resolveWindow, f.resolveModel, f.resolveCalibration,
-		f.resolveSources, f.resolveDaemon,
+		f.resolveSources, f.resolveDaemon, f.resolveMQTT,
 	} {
 		if err := step(c); err != nil {
 			return nil, err

@@ -28,7 +28,7 @@ func BenchmarkFullBus(b *testing.B) {
 		for in, command := bufio.NewReader(device), ""; command != "L\r"; fmt.Fprint(device, "\r") {
 			command = testenv.Must(in.ReadString('\r'))(b)
 		}
-		proc := func(name string) string { return read(b, fmt.Sprintf("/proc/%d/%s", daemon.Process.Pid, name)) }
+		proc := func(name string) string { return read(b, fmt.Sprintf("/proc/%d/%s", daemon.Cmd.Process.Pid, name)) }
 		busy := func() time.Duration {
 			fields := strings.Fields(proc("stat"))
 			return time.Duration(testenv.Must(strconv.Atoi(fields[13]))(b)+testenv.Must(strconv.Atoi(fields[14]))(b)) * 10 * time.Millisecond
@@ -49,12 +49,12 @@ func BenchmarkFullBus(b *testing.B) {
 		}
 		b.ReportMetric(time.Since(start).Seconds()/40, "took/due") // above 1 if the daemon ever held the sender up
 		time.Sleep(time.Second)
-		status := testenv.Must(monitor.Fetch(b.Context(), daemon.address()))(b)
+		status := testenv.Must(monitor.Fetch(b.Context(), daemon.HTTPAddress()))(b)
 		b.ReportMetric(float64(sent)-float64(status.Sources[0].Frames)+float64(status.Counters.DroppedSamples), "lost")
 		b.ReportMetric(float64(status.Counters.LateTicks), "late-ticks")
 		b.ReportMetric(float64(status.Counters.Calibrations), "calibrations")
 		peak := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(proc("status"))[1]
 		b.ReportMetric(testenv.Must(strconv.ParseFloat(peak, 64))(b)/1000, "peak-resident-MB")
-		daemon.terminate()
+		daemon.Terminate()
 	}
 }

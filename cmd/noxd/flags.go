@@ -16,7 +16,6 @@ import (
 	"github.com/noxd-project/noxd/internal/offline"
 	"github.com/noxd-project/noxd/internal/pipeline"
 	"github.com/noxd-project/noxd/internal/recording"
-	"github.com/noxd-project/noxd/predictor"
 )
 
 type configFlag struct {
@@ -30,24 +29,7 @@ type modelFlags struct {
 }
 
 func (f modelFlags) load() (*pipeline.Pipeline, error) {
-	c, err := config.Load(f.Config)
-	if err != nil {
-		return nil, err
-	}
-	file, err := os.Open(f.Model)
-	if err != nil {
-		return nil, fmt.Errorf(`%w; "noxd train" makes a model`, err)
-	}
-	defer file.Close()
-	model, err := predictor.Load(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", f.Model, err)
-	}
-	p, err := pipeline.New(c, model)
-	if err != nil {
-		return nil, fmt.Errorf("%s does not fit %s: %w", f.Model, f.Config, err)
-	}
-	return p, nil
+	return offline.Load(f.Config, f.Model)
 }
 
 type logArgs struct {

@@ -115,9 +115,9 @@ func byTick(records []record) map[int64]record {
 func daemonOnVCAN(t *testing.T) {
 	frames, expected := truckFrames(t, "/truck.log"), byTick(parseRecords(t, read(t, "/expected")))
 	daemon := startDaemon(t, "--config", "/noxd.toml", "--model", "/model", "--state", t.TempDir())
-	daemon.awaitLog("no such interface")
+	daemon.AwaitLog("no such interface")
 	shell(t, "ip link add dev vcan0 type vcan && ip link set vcan0 up")
-	daemon.awaitLog("the source is open")
+	daemon.AwaitLog("the source is open")
 	half := len(frames) / 2
 	for frames[half].micros/(1e6/guestSpeed) == frames[half-1].micros/(1e6/guestSpeed) {
 		half++
@@ -125,14 +125,14 @@ func daemonOnVCAN(t *testing.T) {
 	first := play(t, frames[:half])
 	time.Sleep(2 * time.Second)
 	shell(t, "ip link set vcan0 down")
-	daemon.awaitLog("network is down")
+	daemon.AwaitLog("network is down")
 	shell(t, "ip link set vcan0 up")
-	daemon.awaitLog("(?s)network is down.*the source is open")
+	daemon.AwaitLog("(?s)network is down.*the source is open")
 	second := play(t, frames[half:])
 	time.Sleep(time.Second)
 	shell(t, `date -s @$(($(date +%s) + 86400))`) // the guest's own clock
-	daemon.awaitLog("the wall clock has stepped")
-	daemon.terminate()
+	daemon.AwaitLog("the wall clock has stepped")
+	daemon.Terminate()
 
 	live, readings, predictions := byTick(daemon.records()), 0, 0
 	for _, sent := range []map[int64]int64{first, second} {

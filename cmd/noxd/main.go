@@ -33,6 +33,7 @@ type commands struct {
 	Replay    replayCommand    `cmd:"" help:"Run the whole daemon on recordings and print its records."`
 	Eval      evalCommand      `cmd:"" help:"Print the error before and after calibration."`
 	Check     checkCommand     `cmd:"" help:"Say whether the physical NOx sensor can be trusted. Exits 3 on a fault, 4 on too little evidence."`
+	Batch     batchCommand     `cmd:"" help:"Check a folder of many engines' logs, and print one table."`
 	Report    reportCommand    `cmd:"" help:"Write a replay as one HTML page that works offline."`
 	Study     studyCommand     `cmd:"" help:"Repeat the paper's studies of warm-up, segment, noise and sizes on a log."`
 	Run       runCommand       `cmd:"" help:"Run the daemon on live sources and print its records."`

@@ -26,58 +26,20 @@ import (
 	"github.com/noxd-project/noxd/internal/testrig"
 )
 
-// process is "noxd run", with its outputs in files.
+// process is "noxd run".
 type process struct {
-	*exec.Cmd
-	t              testing.TB
-	stdin          io.WriteCloser
-	stdout, stderr string
+	*testenv.Process
+	t     testing.TB
+	stdin io.WriteCloser
 }
 
 func startDaemon(t testing.TB, args ...string) *process {
-	dir := t.TempDir()
-	p := &process{Cmd: exec.Command("noxd", append([]string{"run"}, args...)...), t: t,
-		stdout: filepath.Join(dir, "stdout"), stderr: filepath.Join(dir, "stderr")}
-	out, log := testenv.Must(os.Create(p.stdout))(t), testenv.Must(os.Create(p.stderr))(t)
-	defer out.Close()
-	defer log.Close()
-	p.Stdout, p.Stderr, p.stdin = out, log, testenv.Must(p.StdinPipe())(t)
-	testenv.Check(t, p.Start())
-	t.Cleanup(func() {
-		if p.kill(); t.Failed() {
-			t.Logf("the daemon's log:\n%s", read(t, p.stderr))
-		}
-	})
-	return p
+	command := exec.Command("noxd", append([]string{"run"}, args...)...)
+	stdin := testenv.Must(command.StdinPipe())(t)
+	return &process{testenv.Start(t, command), t, stdin}
 }
 
-func (p *process) kill() {
-	if p.ProcessState == nil {
-		_, _ = p.Process.Kill(), p.Wait()
-	}
-}
-
-func (p *process) terminate() {
-	p.t.Helper()
-	testenv.Check(p.t, p.Process.Signal(syscall.SIGTERM))
-	testenv.Check(p.t, p.Wait())
-}
-
-func (p *process) records() []record { return parseRecords(p.t, read(p.t, p.stdout)) }
-
-// awaitLog waits for a pattern in the log, and returns its last group.
-func (p *process) awaitLog(pattern string) string {
-	p.t.Helper()
-	var match []string
-	expression := regexp.MustCompile(pattern)
-	testenv.Eventually(p.t, pattern, func() bool {
-		match = expression.FindStringSubmatch(read(p.t, p.stderr))
-		return match != nil
-	})
-	return match[len(match)-1]
-}
-
-func (p *process) address() string { return p.awaitLog(`listening for HTTP {"address": "(.*?)"`) }
+func (p *process) records() []record { return parseRecords(p.t, p.Printed()) }
 
 // feed writes a biased engine to standard input at 20 times its pace, until the daemon or the test ends.
 func (p *process) feed(seed uint64, alter func(*sim.Reading)) {
@@ -133,8 +95,8 @@ func TestTheTruckThroughAnAdapterOnAPseudoTerminal(t *testing.T) {
 		time.Sleep(time.Duration(f.micros-frames[0].micros)*time.Microsecond - time.Since(start))
 		testenv.Must(fmt.Fprintf(device, "T%08X%d%X\r", f.id, len(f.data), f.data))(t)
 	}
-	daemon.awaitLog(`(?s)INFO calibrated.*(INFO calibrated|calibration rejected)`)
-	daemon.terminate()
+	daemon.AwaitLog(`(?s)INFO calibrated.*(INFO calibrated|calibration rejected)`)
+	daemon.Terminate()
 	if got := story(daemon.records()); !strings.Contains(got, "filling uncalibrated calibrated") {
 		t.Errorf("the records went: %s", got)
 	}
@@ -152,7 +114,7 @@ func TestADaemonInService(t *testing.T) {
 	t.Setenv("NOTIFY_SOCKET", notify)
 	args := fastEngine(t, "[calibration]\nwarmup = '1s'\nsegment = '2s'\n[http]\nlisten = '127.0.0.1:0'\n")
 	daemon := startDaemon(t, args...)
-	address := daemon.address()
+	address := daemon.HTTPAddress()
 	for _, want := range []string{"READY=1", "WATCHDOG=1", "WATCHDOG=1"} {
 		message := make([]byte, 1000)
 		if n, _, err := systemd.ReadFrom(message); err != nil || !strings.HasPrefix(string(message[:n]), want) {
@@ -182,13 +144,13 @@ func TestADaemonInService(t *testing.T) {
 	good := read(t, args[1])
 	for config, want := range map[string]int{good + "typo = 1\n": http.StatusServiceUnavailable, good: http.StatusOK} {
 		testenv.Check(t, os.WriteFile(args[1], []byte(config), 0o644))
-		testenv.Check(t, daemon.Process.Signal(syscall.SIGHUP))
+		testenv.Check(t, daemon.Cmd.Process.Signal(syscall.SIGHUP))
 		testenv.Eventually(t, "the health check to follow the reload", func() bool {
 			code, _ := get(t, "http://"+address+"/healthz")
 			return code == want
 		})
 	}
-	daemon.terminate()
+	daemon.Terminate()
 	if got := story(daemon.records()); !strings.HasSuffix(got, " calibrated") {
 		t.Errorf("the records went: %s", got)
 	}
@@ -214,13 +176,13 @@ func killRepeatedly(ctx context.Context, t *testing.T, seed uint64, kills int) {
 	for kill := 0; kill < kills && ctx.Err() == nil; kill++ {
 		daemon := startDaemon(t, args...)
 		daemon.feed(seed, func(r *sim.Reading) { r.NOx = r.TrueNOx })
-		daemon.awaitLog("INFO calibrated")
+		daemon.AwaitLog("INFO calibrated")
 		if kill == 0 {
 			testenv.Eventually(t, "the first save", func() bool { _, err := state.Peek(args[5]); return err == nil })
 		}
 		time.Sleep(time.Duration(rng.Int64N(int64(60 * time.Millisecond))))
-		daemon.kill()
-		stored, log := testenv.Must(state.Peek(args[5]))(t), read(t, daemon.stderr)
+		daemon.Kill()
+		stored, log := testenv.Must(state.Peek(args[5]))(t), daemon.Log()
 		if stored.Calibration.To < newest || strings.Contains(log, "cannot be used") || kill > 0 && !strings.Contains(log, `"calibrated": true`) {
 			t.Fatalf("kill %d: the state is from %f, after %f", kill, stored.Calibration.To, newest)
 		}

@@ -185,7 +185,7 @@ func (r *Reader) learn(options Options) error {
 // width is the number of columns up to the last that has a name.
 func (r *Reader) width() int {
 	width := len(r.columns)
-	for r.columns[width-1].labels[0] == "" {
+	for !slices.ContainsFunc(r.columns[width-1].labels, func(label string) bool { return label != "" }) {
 		width--
 	}
 	return width

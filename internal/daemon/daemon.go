@@ -64,6 +64,7 @@ type Daemon struct {
 
 	learning
 	reloading
+	telemetry
 }
 
 // queueLines is how many lines an output may fall behind by.
@@ -79,8 +80,8 @@ func New(options Options) *Daemon {
 	return d
 }
 
-// shutdownWait is the longest that a stuck disk or output may delay the exit.
-const shutdownWait = 4 * time.Second
+// shutdownWait is the longest that a stuck disk, broker or output may delay the exit.
+const shutdownWait = 5 * time.Second
 
 // Run predicts until ctx ends or, with standard input the only source, until that does.
 // It fails only if another process holds the state folder, or if standard input never had a frame.
@@ -147,6 +148,9 @@ func (d *Daemon) shutDown(ctx context.Context) {
 	if d.saver != nil {
 		d.save()
 		d.saver.close(ctx)
+	}
+	if d.uplink != nil {
+		d.uplink.Close(ctx)
 	}
 	d.file.Close(ctx)
 	await(ctx, d.sources.done)

@@ -64,6 +64,7 @@ func (d *Daemon) adopt(outcome pipeline.Outcome) {
 	}
 	d.history, d.unsaved = state.Remember(d.history, *s), true
 	d.page.AddCalibration(s)
+	d.publishCalibration(s)
 	if s.Rejected != "" {
 		d.counters.RejectedCalibrations++
 		d.log.Warn("calibration rejected", zap.String("reason", s.Rejected))

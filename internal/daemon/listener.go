@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/noxd-project/noxd/internal/backoff"
 	"github.com/noxd-project/noxd/internal/monitor"
 )
 
@@ -22,7 +23,7 @@ func (d *Daemon) startListener(ctx context.Context, address string) *listener {
 	go func() {
 		defer close(l.done)
 		reported := false
-		for pause := (backOff{}); address != ""; {
+		for pause := (backoff.Pause{}); address != ""; {
 			socket, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 			if err == nil {
 				reported = false
@@ -33,7 +34,7 @@ func (d *Daemon) startListener(ctx context.Context, address string) *listener {
 				reported = true
 				d.log.Error("the HTTP listener is down, and will be tried again; check listen under [http]", zap.Error(err))
 			}
-			if !pause.wait(ctx) {
+			if !pause.Wait(ctx) {
 				return
 			}
 		}

@@ -113,6 +113,7 @@ func (d *Daemon) tick(ctx context.Context) {
 	d.noteFinding()
 	d.workIfDue(ctx)
 	d.publishStatus(tick)
+	d.publishTick(record)
 }
 
 // warnOfLosses logs what has been dropped since its last call.

@@ -71,6 +71,7 @@ func (d *Daemon) configure(ctx context.Context, old *config.Config) {
 		d.pipeline.SetClockOffset(d.offset)
 		d.values = nil
 	}
+	d.configureUplink(c)
 	d.page.Configure(d.pipeline)
 	d.finding = d.pipeline.Finding()
 	d.files.Set(outlet.Rotation{Path: c.Output.File, MaxBytes: int64(c.Output.FileMB * 1e6), Files: c.Output.Files})

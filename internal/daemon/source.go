@@ -6,33 +6,14 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/backoff"
 	"github.com/noxd-project/noxd/internal/monitor"
 )
-
-// backOff is a wait that doubles with each failure, up to a cap.
-type backOff struct{ next time.Duration }
-
-const (
-	firstWait   = 50 * time.Millisecond
-	longestWait = 3 * time.Second
-)
-
-// wait reports false if ctx has ended.
-func (b *backOff) wait(ctx context.Context) bool {
-	b.next = min(max(2*b.next, firstWait), longestWait)
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(b.next):
-		return true
-	}
-}
 
 // source keeps one device open and passes its samples to the intake.
 type source struct {
@@ -51,7 +32,7 @@ type source struct {
 // run reopens the device after each failure, until ctx or standard input ends.
 func (s *source) run(ctx context.Context) {
 	var (
-		pause backOff
+		pause backoff.Pause
 		open  = s.opener()
 	)
 	for {
@@ -69,9 +50,9 @@ func (s *source) run(ctx context.Context) {
 			s.log.Error("the source is down, and will be tried again", zap.String("cause", cause))
 		}
 		if s.frames.Load() > before {
-			pause = backOff{}
+			pause = backoff.Pause{}
 		}
-		if !pause.wait(ctx) {
+		if !pause.Wait(ctx) {
 			return
 		}
 	}

@@ -83,7 +83,11 @@ func (d *Daemon) publishStatus(tick *window.Tick) {
 			s.FaultCodes = check.MergeCodes(s.FaultCodes, *codes)
 		}
 	}
-	s.Problems = d.problems(s.Sources)
+	if s.Problems = d.problems(s.Sources); d.uplink != nil {
+		if s.MQTT = d.uplink.Health(); s.MQTT.SpoolError != "" {
+			s.Problems = append(s.Problems, "the spool is not written: "+s.MQTT.SpoolError)
+		}
+	}
 	d.snapshot.Store(&snapshot{s, now, d.pipeline.Current()})
 }
 
@@ -107,7 +111,7 @@ func (d *Daemon) signals(c *config.Config, feeds []feed, now time.Duration) []mo
 	return signals
 }
 
-// problems are what needs a person. A silent bus is none: the key may be off.
+// problems are what needs a person. A silent bus is none, as the key may be off; nor is a broker out of reach.
 func (d *Daemon) problems(sources []monitor.Source) []string {
 	problems := []string{}
 	for _, source := range sources {

@@ -34,6 +34,12 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.add("check", "1 for the last record's check.", truth(s.record().Check == string(state)), label{"check", string(state)})
 	}
 	m.add("fault_codes", "Active fault codes on the bus.", float64(len(s.FaultCodes)))
+	if s.MQTT != nil {
+		m.add("mqtt_connected", "1 if the broker is reached.", truth(s.MQTT.Connected))
+		m.add("mqtt_published_total", "Messages that the broker has acknowledged.", float64(s.MQTT.Published))
+		m.add("mqtt_waiting", "Messages that it has not.", float64(s.MQTT.Waiting))
+		m.add("mqtt_dropped_total", "Messages lost to a full spool.", float64(s.MQTT.Dropped))
+	}
 	if s.Mass != nil {
 		m.add("nox_grams_total", "NOx emitted.", s.Mass.Grams)
 		m.add("nox_blind_grams_total", "NOx emitted while the sensor had no reading.", s.Mass.BlindGrams)

@@ -8,6 +8,7 @@ import (
 	"github.com/noxd-project/noxd/internal/check"
 	"github.com/noxd-project/noxd/internal/mass"
 	"github.com/noxd-project/noxd/internal/pipeline"
+	"github.com/noxd-project/noxd/internal/uplink"
 )
 
 // Status is the daemon at one instant. A pointer is nil where the value is not known.
@@ -25,6 +26,7 @@ type Status struct {
 	Mass        *mass.Summary      `json:"mass"`
 	Signals     []Signal           `json:"signals"`
 	Sources     []Source           `json:"sources"`
+	MQTT        *uplink.Health     `json:"mqtt"`
 	Counters    Counters           `json:"counters"`
 	Problems    []string           `json:"problems"` // empty when the daemon is healthy
 }

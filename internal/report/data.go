@@ -38,6 +38,7 @@ type Data struct {
 	Waiting  string      `json:"waiting"`
 	Figures  []figure    `json:"figures"`
 
+	Age          float64            `json:"age"` // of the newest record, in seconds
 	Period       float64            `json:"period"`
 	Series       series             `json:"series"`
 	Calibrations []pipeline.Summary `json:"calibrations"`
@@ -66,12 +67,41 @@ type residualMap struct {
 	Cells  []column           `json:"cells"` // by the second axis, then the first
 }
 
-// Data returns a copy of what has been gathered.
-func (c *Collector) Data(o Outcome) *Data {
+func (o Outcome) data() *Data {
 	d := &Data{State: o.Verdict.State, Headline: o.Verdict.Headline(), Notes: append(o.Verdict.Details(), check.DescribeCodes(o.Codes)...)}
 	if o.Calibration != nil {
 		d.Notes, d.Posteriors = append(d.Notes, o.Calibration.Warnings()...), posteriors(o.Calibration.Posterior)
 	}
+	return d
+}
+
+// Remote returns the page of an engine that is known only by its messages. Records and calibrations are oldest first.
+func Remote(engine string, o Outcome, records []pipeline.Record, calibrations []pipeline.Summary) *Data {
+	d := o.data()
+	d.Engine, d.Figures, d.Calibrations = engine, massFigures(o.Mass), calibrations
+	if o.Calibration != nil {
+		d.NOx = o.Calibration.Posterior.Prior[0].Signal
+	}
+	if o.Verdict.Finding != nil {
+		d.Onset = &o.Verdict.Finding.Onset
+	}
+	const longestGap = 120 // seconds; a longer one is drawn as a gap
+	s, gap := &d.Series, math.NaN()
+	for _, r := range records {
+		if rows := len(s.Time); rows > 0 && r.Time.Seconds() <= s.Time[rows-1] {
+			s.dropOldest(rows) // its clock has stepped back
+		} else if rows > 0 && r.Time.Seconds() > s.Time[rows-1]+longestGap {
+			s.add(s.Time[rows-1]+1, gap, gap, gap, gap, gap, gap, gap, gap)
+		}
+		s.add(r.Time.Seconds(), r.Measured, r.Uncalibrated, r.NOx, r.Lo, r.Hi, r.TotalGrams, r.TotalLo, r.TotalHi)
+		d.Status = string(r.Status)
+	}
+	return d
+}
+
+// Data returns a copy of what has been gathered.
+func (c *Collector) Data(o Outcome) *Data {
+	d := o.data()
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	if o.Verdict.Finding != nil && c.shift == 0 {

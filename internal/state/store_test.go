@@ -152,3 +152,21 @@ func TestKills(t *testing.T) {
 	}
 	t.Logf("%d of 200 kills fell within a write", drafts)
 }
+
+func TestAVersion1StateOpensWhole(t *testing.T) {
+	fixture := testenv.Must(os.ReadFile(filepath.Join(testenv.Root(), "internal", "testrig", "testdata", "state-v1")))(t)
+	d := testrig.Drive{Pipeline: testrig.Pipeline(t, ""), Engine: sim.New(sim.Transient, testrig.Biased, 9)}
+	n, problems := load(t, filepath.Dir(testenv.Write(t, currentFile, string(fixture))), d.Pipeline)
+	if n != 200 || problems != nil || d.Pipeline.Finding() == nil || d.Pipeline.Mass().Grams == 0 {
+		t.Fatalf("history from %d ticks, with %v", n, problems)
+	}
+	inside := 0
+	d.Run(t, 300, func(r *pipeline.Record, nox float64) {
+		if r.Status == pipeline.Calibrated && r.Lo <= nox && nox <= r.Hi && r.Hi-r.Lo < 200 {
+			inside++
+		}
+	})
+	if inside < 220 {
+		t.Errorf("its intervals hold %d readings", inside)
+	}
+}

@@ -1,16 +1,7 @@
-// The page. A user's text only ever becomes a text node.
+// The page of one engine.
 
-const byId = (id) => document.getElementById(id);
 let data = JSON.parse(byId("data").textContent);
 const live = data === null;
-
-function make(tag, ...children) {
-  const element = document.createElement(tag);
-  element.append(...children);
-  return element;
-}
-
-const row = (tag, cells) => make("tr", ...cells.map((cell) => make(tag, cell)));
 
 // show hides an element's section when there is nothing to draw in it.
 function show(id, visible, draw) {
@@ -71,34 +62,9 @@ function draw() {
   show("scores", data.scores != null, drawScores);
   show("offsets", accepted.length > 0 && posteriors.length > 0, (element) => drawOffsets(element, accepted, posteriors));
   show("map", data.map?.cells.flat().some((v) => v != null), drawMap);
-  show("availability", true, (table) => table.replaceChildren(...data.availability.map((a) =>
+  show("availability", data.availability != null, (table) => table.replaceChildren(...data.availability.map((a) =>
     row("td", [a.label, Object.assign(make("meter"), { value: a.share }), a.value]))));
 }
 
-// The data is stale when no new tick has come for a while, whether or not the daemon answers. Only this
-// browser's own steady clock is used, because the gateway's may be wrong.
-function follow() {
-  let newest, changed = performance.now();
-  const poll = async () => {
-    try {
-      const response = await fetch("page-data", { signal: AbortSignal.timeout(4000) });
-      data = await response.json();
-      const time = data.series.time?.at(-1);
-      if (time !== newest) [newest, changed] = [time, performance.now()];
-    } catch {
-      // The banner says so, and the next poll tries again.
-    }
-    setTimeout(poll, 1000);
-    if (data) draw();
-  };
-  setInterval(() => {
-    const seconds = (performance.now() - changed) / 1000, stale = seconds > 3 + 2 * (data?.period ?? 1);
-    byId("stale").hidden = !stale;
-    byId("stale").textContent = stale ? `Stale: no new data for ${seconds.toFixed(0)} s. Reconnecting…` : "";
-    document.body.classList.toggle("stale", stale);
-  }, 250);
-  poll();
-}
-
-if (live) follow();
+if (live) follow("page-data", (fresh) => { data = fresh; draw(); return { stamp: data.series.time.at(-1), age: data.age, patience: 3 + 2 * data.period }; });
 else draw();

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"context"
+	"os"
+	"slices"
+
+	"github.com/noxd-project/noxd/internal/batch"
+	"github.com/noxd-project/noxd/internal/cli"
+	"github.com/noxd-project/noxd/internal/parallel"
+)
+
+type batchCommand struct {
+	modelFlags
+	JSON   bool   `help:"Print JSON instead of a table."`
+	Folder string `arg:"" help:"It has a sub-folder of logs, or one log, for each engine."`
+}
+
+func (*batchCommand) Example() string {
+	return "noxd batch --config noxd.toml --model engine.model fleet"
+}
+
+func (b *batchCommand) Run(ctx context.Context) error {
+	template, err := b.load()
+	if err != nil {
+		return err
+	}
+	engines, err := batch.Scan(b.Folder)
+	if err != nil {
+		return err
+	}
+	rows, bar := make([][]batch.Row, len(engines)), cli.NewBar("checking", int64(len(engines)))
+	err = parallel.For(ctx, len(engines), func(i int) {
+		rows[i] = batch.Check(ctx, template, b.Folder, engines[i])
+		bar.Add(1)
+	})
+	if bar.Clear(); err != nil {
+		return err
+	}
+	return batch.Write(os.Stdout, slices.Concat(rows...), b.JSON)
+}

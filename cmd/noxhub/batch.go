@@ -1,0 +1,48 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/noxd-project/noxd/internal/batch"
+	"github.com/noxd-project/noxd/internal/cli"
+	"github.com/noxd-project/noxd/internal/hub"
+)
+
+type batchCommand struct {
+	clusterFlags
+	Config string `required:"" placeholder:"FILE" help:"The TOML config."`
+	Model  string `required:"" placeholder:"FILE" help:"The model."`
+	JSON   bool   `help:"Print JSON instead of a table."`
+	Folder string `arg:"" help:"It has a sub-folder of logs, or one log, for each engine."`
+}
+
+func (*batchCommand) Example() string {
+	return "noxhub batch --config noxd.toml --model engine.model fleet"
+}
+
+func (b *batchCommand) Run(ctx context.Context) error {
+	conn, replicas, err := b.connect()
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	queue, err := hub.OpenQueue(ctx, conn, replicas)
+	if err != nil {
+		return err
+	}
+	bar := cli.NewBar("checking", 100)
+	hint := time.AfterFunc(30*time.Second, func() {
+		fmt.Fprintln(os.Stderr, `noxhub: no result yet; check that a "noxhub worker" is running`)
+	})
+	rows, err := queue.Submit(ctx, hub.Batch{Config: b.Config, Model: b.Model, Folder: b.Folder, Progress: func(done, total int) {
+		hint.Stop()
+		bar.Set(done, total)
+	}})
+	if bar.Clear(); err != nil {
+		return err
+	}
+	return batch.Write(os.Stdout, rows, b.JSON)
+}

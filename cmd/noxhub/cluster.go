@@ -1,0 +1,47 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/nats-io/nats.go"
+)
+
+const defaultNATS = "127.0.0.1:4222"
+
+// clusterFlags reach a NATS server or cluster.
+type clusterFlags struct {
+	NATS         string `placeholder:"URL" help:"The cluster, as nats://a:4222,nats://b:4222. By default, noxhub's own server on this machine."`
+	User         string `help:"The name to give it."`
+	PasswordFile string `placeholder:"FILE" help:"That user's password."`
+	CA           string `placeholder:"FILE" help:"Trust these authorities for its certificate."`
+}
+
+// connect returns the connection, and how many copies of each stream to keep.
+func (c clusterFlags) connect() (conn *nats.Conn, replicas int, err error) {
+	if strings.Contains(c.NATS, "@") {
+		return nil, 0, errors.New("--nats must not hold a password, which others could see; use --user and --password-file")
+	}
+	options := []nats.Option{nats.Name("noxhub"), nats.MaxReconnects(-1)}
+	if c.PasswordFile != "" {
+		password, err := os.ReadFile(c.PasswordFile)
+		if err != nil {
+			return nil, 0, err
+		}
+		options = append(options, nats.UserInfo(c.User, strings.TrimRight(string(password), "\r\n")))
+	}
+	if c.CA != "" {
+		options = append(options, nats.RootCAs(c.CA))
+	}
+	url := cmp.Or(c.NATS, defaultNATS)
+	if conn, err = nats.Connect(url, options...); err != nil {
+		return nil, 0, fmt.Errorf(`%s: %w; start "noxhub serve", or check --nats`, url, err)
+	}
+	if conn.ConnectedClusterName() == "" {
+		return conn, 1, nil
+	}
+	return conn, 3, nil
+}

@@ -1,0 +1,25 @@
+// Noxhub gathers a fleet's telemetry and spreads batch replays over machines. Run "noxhub --help" for its commands.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/noxd-project/noxd/internal/cli"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills
+	os.Exit(cli.Run(ctx, "noxhub", "noxhub gathers what a fleet of noxd gateways publishes, on NATS JetStream.", new(commands), os.Args[1:]))
+}
+
+type commands struct {
+	cli.Common
+
+	Serve  serveCommand  `cmd:"" default:"withargs" help:"Take the gateways' messages, and serve the fleet's pages."`
+	Worker workerCommand `cmd:"" help:"Do batch jobs."`
+	Batch  batchCommand  `cmd:"" help:"Have the workers check a folder of many engines' logs."`
+}

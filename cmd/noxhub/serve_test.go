@@ -1,0 +1,204 @@
+//go:build linux
+
+package main
+
+import (
+	"crypto/tls"
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	mqtt "github.com/eclipse/paho.mqtt.golang"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/check"
+	"github.com/noxd-project/noxd/internal/pipeline"
+	"github.com/noxd-project/noxd/internal/sim"
+	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/internal/testenv/browser"
+	"github.com/noxd-project/noxd/internal/testrig"
+	"github.com/noxd-project/noxd/internal/uplink"
+	"github.com/noxd-project/noxd/window"
+)
+
+func TestTheFleetsPagesSurviveAKillAndShowTheWorstFirst(t *testing.T) {
+	testenv.Slow(t)
+	t.Parallel()
+	data := t.TempDir()
+	h := serve(t, data)
+	for i, name := range []string{"truck-1", browser.Hostile, "truck-3"} {
+		u, stop := gateway(t, config.MQTT{URL: "tcp://" + h.mqtt}, name, "")
+		d := testrig.Drive{Pipeline: testrig.Pipeline(t, ""), Engine: sim.New(sim.Transient, sim.Offsets{NOxPPM: 30 * float64(i)}, uint64(i))}
+		if fault := testrig.NewFault(check.Gain, -35); name == browser.Hostile {
+			d.Alter = func(tick *window.Tick) {
+				nox := &tick.Values[d.Pipeline.Config().NOx]
+				*nox = fault(tick.Time.Seconds()-620, *nox)
+			}
+		}
+		d.Run(t, 800, func(r *pipeline.Record, _ float64) { u.Publish(uplink.Record, r.AppendJSON(nil)) })
+		uplink.PublishEvent(u, uplink.Calibration, uplink.NewCalibrationMessage(&d.Pipeline.Current().Summary, d.Pipeline.Current()))
+		uplink.PublishEvent(u, uplink.Verdict, uplink.VerdictMessage{Verdict: d.Pipeline.Verdict(), Mass: d.Pipeline.Mass().Summary()})
+		testenv.Eventually(t, "acknowledgements", func() bool { return u.Health().Published == 802 })
+		stop()
+	}
+	h.Kill() // before it has archived them all
+	h = serve(t, data)
+	h.awaitRecords(2400)
+	testenv.Eventually(t, "the verdict", func() bool { return h.fleet().Engines[0].State == check.Fault })
+	if worst := h.fleet().Engines[0]; worst.Engine != browser.Hostile || h.records() != 2400 || *worst.TotalGrams <= 0 {
+		t.Errorf("got %+v, of %d records", worst, h.records())
+	}
+
+	b := browser.Open(t, h.page)
+	b.Await(fmt.Sprintf(`document.querySelector("#engines a")?.textContent === %q && document.querySelectorAll("#engines tr").length === 4`, browser.Hostile))
+	b.Inspect("fleet", "Fleet", 0)
+	b = browser.Open(t, h.page+"engines/"+strings.ReplaceAll(uplink.Escape(browser.Hostile), "%", "%25")+"/")
+	b.Await(`document.querySelector("#headline").textContent.startsWith("FAULT")`)
+	b.Inspect("engine", browser.Hostile, 8)
+}
+
+func TestStrangersAreRefused(t *testing.T) {
+	t.Parallel()
+	for _, flag := range []string{"--listen", "--listen-mqtt", "--listen-nats"} {
+		// The address is a documentation one that no interface has, so even a broken guard could not listen on it.
+		out, err := exec.CommandContext(t.Context(), "noxhub", "serve", "--data", t.TempDir(), flag, "192.0.2.1:0").CombinedOutput()
+		if err == nil || !strings.Contains(string(out), "nothing would authenticate") {
+			t.Errorf("%s: %v: %s", flag, err, out)
+		}
+	}
+	cert, key := testenv.Certificate(t, "hub")
+	h := serve(t, t.TempDir(), "--cert", cert, "--key", key, "--users", testenv.Write(t, "users", "gateway a pa\ngateway b pb\nviewer v pv\n"))
+	login := func(engine, user, password string) *uplink.Uplink {
+		u, _ := gateway(t, config.MQTT{URL: "tls://" + h.mqtt, CAFile: cert, Username: user, PasswordFile: testenv.Write(t, "secret", password)}, engine, "")
+		u.Publish(uplink.Record, sampleRecord(1))
+		return u
+	}
+	for want, u := range map[string]*uplink.Uplink{"name or the password": login("b", "", "pa"), "refuses this user the topic": login("b", "a", "pa")} {
+		testenv.Eventually(t, want, func() bool { return strings.Contains(u.Health().Error, want) && u.Health().Waiting == 1 })
+	}
+	h.AwaitLog("authentication error")
+
+	// A client that does not ask first is acknowledged, and its message goes nowhere.
+	secure := &tls.Config{RootCAs: testenv.Must(uplink.ReadAuthorities(cert))(t)}
+	forger := mqtt.NewClient(mqtt.NewClientOptions().AddBroker("tls://" + h.mqtt).SetTLSConfig(secure).SetUsername("a").SetPassword("pa"))
+	forger.Connect().Wait()
+	defer forger.Disconnect(0)
+	forger.Publish("noxd/v1/b/record", 1, false, `{"boot":"X","seq":1}`).WaitTimeout(5 * time.Second)
+	h.AwaitLog(`Publish Violation.*noxd.v1.b.record`)
+	login("a", "", "pa")
+
+	client := http.Client{Transport: &http.Transport{TLSClientConfig: secure}}
+	view := func(password string) (string, int) {
+		response := testenv.Must(client.Get(strings.Replace(h.page, "http://", "https://v:"+password+"@", 1) + "fleet"))(t) //nolint:bodyclose // on the next line
+		defer response.Body.Close()
+		body := make([]byte, 4000)
+		n, _ := response.Body.Read(body)
+		return string(body[:n]), response.StatusCode
+	}
+	testenv.Eventually(t, "a's record", func() bool { body, _ := view("pv"); return strings.Contains(body, `"records":1,`) })
+	body, _ := view("pv")
+	if _, code := view("pa"); code != http.StatusUnauthorized || strings.Contains(body, `"engine":"b"`) {
+		t.Errorf("a wrong password gets %d, and the fleet is %s", code, body)
+	}
+}
+
+func TestKillingANodeLosesAndRepeatsNothing(t *testing.T) {
+	testenv.Slow(t)
+	t.Parallel()
+	const each = 600
+	nodes, brokers, url := cluster(t)
+	p := start(t, "serve", "--nats", url, "--listen", "127.0.0.1:0")
+	h := testHub{Process: p, t: t, page: "http://" + p.HTTPAddress() + "/"}
+	var gateways []*uplink.Uplink
+	for i := range 6 {
+		u, _ := gateway(t, config.MQTT{URL: "tcp://" + brokers[i%3]}, fmt.Sprint("truck-", i), "")
+		testenv.Eventually(t, "a connection", func() bool { return u.Health().Connected })
+		gateways = append(gateways, u)
+	}
+	conn := testenv.Must(nats.Connect(url))(t)
+	defer conn.Close()
+	intake := testenv.Must(testenv.Must(jetstream.New(conn))(t).Stream(t.Context(), "$MQTT_msgs"))(t)
+	victim := slices.Index([]string{"n0", "n1", "n2"}, intake.CachedInfo().Cluster.Leader)
+	for n := range each {
+		if n == each/2 {
+			nodes[victim].Kill()
+			for i := victim; i < len(gateways); i += 3 { // as a load balancer would move them
+				gateways[i].Configure(config.MQTT{URL: "tcp://" + brokers[(victim+1)%3], SpoolMB: 1}, fmt.Sprint("truck-", i))
+			}
+		}
+		for _, u := range gateways {
+			u.Publish(uplink.Record, sampleRecord(n))
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	h.awaitRecords(each * len(gateways))
+	for _, e := range h.fleet().Engines {
+		if t.Logf("%s: %d records, and %d repeats", e.Engine, e.Records, e.Duplicates); e.Records != each {
+			t.Fail()
+		}
+	}
+}
+
+func residentMB(b *testing.B, p *testenv.Process) float64 {
+	status := testenv.Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid)))(b)
+	return testenv.Must(strconv.ParseFloat(string(regexp.MustCompile(`VmRSS:\s*(\d+)`).FindSubmatch(status)[1]), 64))(b) / 1000
+}
+
+// BenchmarkAThousandGateways runs for two minutes, and compares the hub's memory in the last quarter with the second.
+func BenchmarkAThousandGateways(b *testing.B) {
+	const count, seconds = 1000, 120
+	for b.Loop() {
+		h := serve(b, b.TempDir())
+		var gateways []*uplink.Uplink
+		for i := range count {
+			u, _ := gateway(b, config.MQTT{URL: "tcp://" + h.mqtt}, fmt.Sprint("truck-", i), "")
+			gateways = append(gateways, u)
+			time.Sleep(10 * time.Millisecond)
+		}
+		var quarters [4]float64
+		start := time.Now()
+		for n := range count * seconds {
+			time.Sleep(time.Duration(n)*time.Second/count - time.Since(start))
+			if gateways[n%count].Publish(uplink.Record, sampleRecord(n/count)); n%count == 0 {
+				quarters[4*n/count/seconds] += residentMB(b, h.Process) * 4 / seconds
+			}
+		}
+		end := time.Now()
+		h.awaitRecords(count * seconds)
+		b.ReportMetric(time.Since(end).Seconds(), "s-behind")
+		b.ReportMetric(quarters[3], "resident-MB")
+		b.ReportMetric(quarters[3]/quarters[1], "last/second-quarter")
+		h.Kill()
+	}
+}
+
+func BenchmarkADaysBacklog(b *testing.B) {
+	const day = 86_400
+	for b.Loop() {
+		spool := filepath.Join(b.TempDir(), "spool")
+		u, stop := gateway(b, config.MQTT{URL: "tcp://" + testenv.FreeAddress(b)}, "truck-0001", spool)
+		for n := range day {
+			if u.Publish(uplink.Record, sampleRecord(n)); n%1000 == 0 {
+				testenv.Eventually(b, "the spool", func() bool { return u.Health().Waiting > int64(n) })
+			}
+		}
+		stop()
+		b.ReportMetric(float64(testenv.Must(os.Stat(spool))(b).Size())/1e6, "spool-MB")
+		h, start := serve(b, b.TempDir()), time.Now()
+		u, _ = gateway(b, config.MQTT{URL: "tcp://" + h.mqtt}, "truck-0001", spool)
+		testenv.Eventually(b, "the drain", func() bool { return u.Health().Published >= day })
+		b.ReportMetric(time.Since(start).Seconds(), "s-to-drain")
+		h.awaitRecords(day)
+		b.ReportMetric(time.Since(start).Seconds(), "s-to-archive")
+	}
+}
