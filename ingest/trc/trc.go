@@ -4,6 +4,7 @@ package trc
 import (
 	"bytes"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -72,21 +73,32 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 	return false, text.ErrData
 }
 
+func milliseconds(field []byte) (time.Duration, bool) {
+	whole, fraction, _ := bytes.Cut(field, []byte{'.'})
+	if millis, ok := text.Decimal(whole); ok && len(fraction) == 3 { // the usual form, quickly
+		micros, ok := text.Decimal(fraction)
+		return time.Duration(millis)*time.Millisecond + time.Duration(micros)*time.Microsecond, ok
+	}
+	millis, err := strconv.ParseFloat(string(field), 64)
+	offset, ok := text.FromSeconds(millis / 1e3)
+	return offset, ok && err == nil
+}
+
 // column reads one field, and reports false once it is clear that the line is no data frame.
 func (p *parser) column(column byte, field []byte, frame *ingest.Frame, length *int) (isData bool, err error) {
 	switch column {
 	case 'O':
-		millis, err := strconv.ParseFloat(string(field), 64)
-		offset, ok := text.FromSeconds(millis / 1e3)
-		if frame.Time = p.start + offset; err != nil || !ok {
+		offset, ok := milliseconds(field)
+		if frame.Time = p.start + offset; !ok {
 			return false, text.ErrTime
 		}
 	case 'T':
-		kind := bytes.Index([]byte("FD FB FE BI "), append(field[:len(field):len(field)], ' '))
-		if frame.FD = kind >= 0 && len(field) == 2; frame.FD {
-			frame.Flags = uint8(kind / 3)
+		if string(field) == "DT" || string(field) == "Rx" || string(field) == "Tx" {
+			return true, nil
 		}
-		return frame.FD || string(field) == "DT" || string(field) == "Rx" || string(field) == "Tx", nil
+		flags := slices.Index([]string{"FD", "FB", "FE", "BI"}, string(field))
+		frame.FD, frame.Flags = true, uint8(flags)
+		return flags >= 0, nil
 	case 'B':
 		channel, _ := text.Decimal(field)
 		frame.Bus = text.Bus(channel)

@@ -121,7 +121,7 @@ func BenchmarkReplayTable(b *testing.B) {
 
 // BenchmarkReplayMemory compares the live heap at the end of a log with that a tenth of the way through.
 func BenchmarkReplayMemory(b *testing.B) {
-	const hours = 5
+	const hours = 30 // the check's evidence is bounded, and fills in the first two
 	for b.Loop() {
 		reader, writer := io.Pipe()
 		go func() {
