@@ -31,7 +31,7 @@ func TestMain(m *testing.M) {
 		if err != nil {
 			panic(err)
 		}
-		s := server.New(options) //nolint:staticcheck // it reports its own errors
+		s := server.New(options)
 		s.ConfigureLogger()
 		s.Start()
 		s.WaitForShutdown()
