@@ -71,7 +71,7 @@ func TestBlurAddsItsVariance(t *testing.T) {
 	q := newQuadratic(1)
 	q.believe(0, 4, 2)
 	q.blur(0, 3)
-	if g := q.solve(); math.Abs(g.mean[0]-4) > 1e-12 || math.Abs(g.variance([]float64{1})-5) > 1e-12 {
-		t.Errorf("got %g with the variance %g", g.mean[0], g.variance([]float64{1}))
+	if g := q.solve(); math.Abs(g.mean[0]-4) > 1e-12 || math.Abs(g.root.At(0, 0)-math.Sqrt(5)) > 1e-12 {
+		t.Errorf("got %g ± %g", g.mean[0], g.root.At(0, 0))
 	}
 }

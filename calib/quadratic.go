@@ -114,16 +114,6 @@ func (q quadratic) solve() gaussian {
 	return g
 }
 
-// variance is that of a·x.
-func (g gaussian) variance(a []float64) float64 {
-	sum := 0.0
-	for i := range g.root.Rows {
-		v := floats.Dot(g.root.Row(i), a)
-		sum += v * v
-	}
-	return sum
-}
-
 // shares turns costs into probabilities.
 func shares(costs []float64) []float64 {
 	weights, least := make([]float64, len(costs)), floats.Min(costs)

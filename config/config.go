@@ -51,19 +51,24 @@ const maxSize = 1 << 20
 
 // Load reads a config file. An error names the file, the place in it, and the remedy.
 func Load(path string) (*Config, error) {
+	text, err := readAtMost(path, maxSize, "it is not a config; check the path")
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, text)
+}
+
+func readAtMost(path string, limit int64, advice string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, maxSize+1))
-	if err != nil {
-		return nil, err
+	text, err := io.ReadAll(io.LimitReader(f, limit+1))
+	if int64(len(text)) > limit {
+		return nil, fmt.Errorf("%s: over %d MiB; %s", path, limit>>20, advice)
 	}
-	if len(text) > maxSize {
-		return nil, fmt.Errorf("%s: over 1 MiB, so it is not a config; check the path", path)
-	}
-	return Parse(path, text)
+	return text, err
 }
 
 // Parse reads the text of a config file. name is used in errors, and DBC files are found from its folder.

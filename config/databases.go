@@ -3,8 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -21,18 +19,9 @@ type databaseSection struct {
 
 // LoadDBC reads a DBC file in any usual encoding. Its signals are qualified by its name without the extension.
 func LoadDBC(path string) (*dbc.Database, error) {
-	const maxSize = 32 << 20
-	f, err := os.Open(path)
+	text, err := readAtMost(path, 32<<20, "keep only the messages that you need")
 	if err != nil {
 		return nil, err
-	}
-	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, maxSize+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(text) > maxSize {
-		return nil, fmt.Errorf("%s: over 32 MiB; keep only the messages that you need", path)
 	}
 	database, err := dbc.Parse(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), charset.Decode(text))
 	return database, within(path, err)

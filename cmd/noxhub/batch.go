@@ -24,15 +24,11 @@ func (*batchCommand) Example() string {
 }
 
 func (b *batchCommand) Run(ctx context.Context) error {
-	conn, replicas, err := b.connect()
+	queue, leave, err := b.openQueue(ctx)
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	queue, err := hub.OpenQueue(ctx, conn, replicas)
-	if err != nil {
-		return err
-	}
+	defer leave()
 	bar := cli.NewBar("checking", 100)
 	hint := time.AfterFunc(30*time.Second, func() {
 		fmt.Fprintln(os.Stderr, `noxhub: no result yet; check that a "noxhub worker" is running`)

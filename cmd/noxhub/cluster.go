@@ -2,12 +2,15 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"strings"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/noxd-project/noxd/internal/hub"
 )
 
 const defaultNATS = "127.0.0.1:4222"
@@ -18,6 +21,19 @@ type clusterFlags struct {
 	User         string `help:"The name to give it."`
 	PasswordFile string `placeholder:"FILE" help:"That user's password."`
 	CA           string `placeholder:"FILE" help:"Trust these authorities for its certificate."`
+}
+
+// openQueue returns the queue of batch jobs, and the way to leave it.
+func (c clusterFlags) openQueue(ctx context.Context) (*hub.Queue, func(), error) {
+	conn, replicas, err := c.connect()
+	if err != nil {
+		return nil, nil, err
+	}
+	queue, err := hub.OpenQueue(ctx, conn, replicas)
+	if err != nil {
+		conn.Close()
+	}
+	return queue, conn.Close, err
 }
 
 // connect returns the connection, and how many copies of each stream to keep.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"os"
 
-	"github.com/noxd-project/noxd/internal/hub"
 	"github.com/noxd-project/noxd/internal/logging"
 	"github.com/noxd-project/noxd/internal/parallel"
 )
@@ -16,15 +15,11 @@ func (*workerCommand) Example() string {
 }
 
 func (w *workerCommand) Run(ctx context.Context) error {
-	conn, replicas, err := w.connect()
+	queue, leave, err := w.openQueue(ctx)
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	queue, err := hub.OpenQueue(ctx, conn, replicas)
-	if err != nil {
-		return err
-	}
+	defer leave()
 	log := logging.New(os.Stderr)
 	log.Info("waiting for jobs")
 	_ = parallel.For(ctx, parallel.Workers(), func(int) { queue.Work(ctx, log) }) // it ends only when asked to

@@ -60,7 +60,7 @@ func (s *stream) open() error {
 	case "DL":
 		s.pending = slices.Concat(b.links[min(1, len(b.links)):], []int64{b.link(0)}, s.pending)
 	case "DT", "SD":
-		if b.id == "DT" && len(s.pending) == 0 && f.flags&lastLengthUnset != 0 && b.size == 0 && !f.startsBlock(b.at) {
+		if b.id == "DT" && len(s.pending) == 0 && f.flags&lastLengthUnset != 0 && !f.startsBlock((b.at+b.size+7)&^7) {
 			b.size = f.size - b.at
 		}
 		if b.size > f.size-b.at {

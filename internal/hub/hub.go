@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode/utf8"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -175,7 +176,7 @@ func (h *Hub) gather(drafts map[string]*draft, m jetstream.Msg) *draft {
 	}
 	d.messages = append(d.messages, m)
 	meta, err := m.Metadata()
-	if err != nil || len(m.Data()) > mostMessage || !d.take(uplink.Kind(kind), m.Data(), meta.Sequence.Stream) {
+	if err != nil || len(m.Data()) > mostMessage || !utf8.Valid(m.Data()) || !d.take(uplink.Kind(kind), m.Data(), meta.Sequence.Stream) {
 		h.log.Warn("a message is not one of noxd's, and is dropped", zap.String("subject", m.Subject()))
 		return d
 	}

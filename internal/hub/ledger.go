@@ -3,6 +3,7 @@ package hub
 import (
 	"cmp"
 	"encoding/json"
+	"math"
 	"slices"
 	"time"
 
@@ -147,7 +148,9 @@ func (p *page) take(kind uplink.Kind, payload []byte, at uint64) bool {
 			uplink.CalibrationMessage
 		}
 		return p.file(&p.Calibrations, payload, json.Unmarshal(payload, &m), &m.Stamp, func() {
-			if m.Rejected == "" {
+			// One gateway's absurd offsets must not overflow the whole fleet's statistics.
+			absurd := func(e calib.Estimate) bool { return max(math.Abs(e.Median), math.Abs(e.Lo), math.Abs(e.Hi)) > 1e100 }
+			if m.Rejected == "" && !slices.ContainsFunc(m.Offsets, absurd) {
 				l.Offsets.offer(l, m.Stamp, m.Offsets)
 			}
 		})
