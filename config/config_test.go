@@ -24,7 +24,7 @@ func TestMistakesAreNamed(t *testing.T) {
 	for more, want := range map[string]string{
 		"[window]\nsecond = 3":                             `c.toml:6: unknown key "window.second"; the keys there are seconds, rate_hz`,
 		"[signal.a]\nadress = 3":                           `unknown key "signal.a.adress"; the keys there are .*address`,
-		"[windows]\nseconds = 3":                           `c.toml:5: unknown key "windows"; the keys there are engine, nox`,
+		"[windows]\nseconds = 3":                           `c.toml:5: unknown key "windows"; the keys there are engine, .*window`,
 		"[window]\nseconds = 'five'":                       `c.toml:6: cannot decode TOML string into float64`,
 		"[window]\nseconds = 2.5":                          `whole number of ticks`,
 		"[window]\nrate_hz = nan":                          `rate_hz is NaN`,

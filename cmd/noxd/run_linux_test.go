@@ -178,7 +178,7 @@ func killRepeatedly(ctx context.Context, t *testing.T, seed uint64, kills int) {
 		daemon.feed(seed, func(r *sim.Reading) { r.NOx = r.TrueNOx })
 		daemon.AwaitLog("INFO calibrated")
 		if kill == 0 {
-			testenv.Eventually(t, "the first save", func() bool { _, err := state.Peek(args[5]); return err == nil })
+			testenv.Eventually(t, "the first calibration to be saved", func() bool { s, err := state.Peek(args[5]); return err == nil && s.Calibration != nil })
 		}
 		time.Sleep(time.Duration(rng.Int64N(int64(60 * time.Millisecond))))
 		daemon.Kill()
