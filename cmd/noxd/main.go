@@ -1,19 +1,10 @@
 // Noxd is a virtual NOx sensor for an engine. Run "noxd --help" for its commands.
 package main
 
-import (
-	"context"
-	"os"
-	"os/signal"
-	"syscall"
-
-	"github.com/noxd-project/noxd/internal/cli"
-)
+import "github.com/noxd-project/noxd/internal/cli"
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal kills
-	os.Exit(cli.Run(ctx, "noxd", description, new(commands), os.Args[1:]))
+	cli.Main("noxd", description, new(commands))
 }
 
 const description = `noxd predicts an engine's NOx from its other sensors, and calibrates itself to each engine.

@@ -1,19 +1,10 @@
 // Noxhub gathers a fleet's telemetry and spreads batch replays over machines. Run "noxhub --help" for its commands.
 package main
 
-import (
-	"context"
-	"os"
-	"os/signal"
-	"syscall"
-
-	"github.com/noxd-project/noxd/internal/cli"
-)
+import "github.com/noxd-project/noxd/internal/cli"
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal kills
-	os.Exit(cli.Run(ctx, "noxhub", "noxhub gathers what a fleet of noxd gateways publishes, on NATS JetStream.", new(commands), os.Args[1:]))
+	cli.Main("noxhub", "noxhub gathers what a fleet of noxd gateways publishes, on NATS JetStream.", new(commands))
 }
 
 type commands struct {

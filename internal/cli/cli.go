@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"runtime"
 	"runtime/debug"
 	"strings"
+	"syscall"
 
 	"github.com/alecthomas/kong"
 
@@ -49,8 +51,15 @@ const (
 // Example is the part of a command that its help shows as typed.
 type Example interface{ Example() string }
 
-// Run parses the arguments into commands, a kong grammar, runs the chosen one and returns the exit status.
-func Run[Grammar any](ctx context.Context, name, description string, commands *Grammar, args []string) int {
+// Main is a program's whole main function: it runs the command line until that ends or a signal stops it, and exits.
+func Main[Grammar any](name, description string, commands *Grammar) {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills
+	os.Exit(run(ctx, name, description, commands, os.Args[1:]))
+}
+
+// run parses the arguments into commands, a kong grammar, runs the chosen one and returns the exit status.
+func run[Grammar any](ctx context.Context, name, description string, commands *Grammar, args []string) int {
 	parser := kong.Must(commands, kong.Name(name), kong.Description(description), kong.Help(help),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.Vars{"version": fmt.Sprintf("%s %s (%s, %s/%s, %s kernels)",

@@ -32,13 +32,20 @@ func score(t *testing.T, d *testrig.Drive, seconds int) (calibrated, nominal off
 	return after.Score(""), before.Score("")
 }
 
+// calibratedOnce drives an engine drawn from the prior through its only calibration.
+func calibratedOnce(t *testing.T, rng *rand.Rand, seed uint64) *testrig.Drive {
+	t.Helper()
+	d := &testrig.Drive{Pipeline: testrig.Pipeline(t, once), Engine: sim.New(sim.Transient, fromPrior(rng), seed)}
+	d.Run(t, 280, nil)
+	return d
+}
+
 func TestIntervalsCoverTheirLevelOverEnginesFromThePrior(t *testing.T) {
 	testenv.Slow(t)
 	const engines = 200
 	rng, coverage, harmed := rand.New(rand.NewPCG(1, 1)), 0.0, 0
 	for seed := range uint64(engines) {
-		d := &testrig.Drive{Pipeline: testrig.Pipeline(t, once), Engine: sim.New(sim.Transient, fromPrior(rng), 100+seed)}
-		d.Run(t, 280, nil)
+		d := calibratedOnce(t, rng, 100+seed)
 		after, before := score(t, d, 600)
 		if coverage += *after.Coverage / engines; after.RMSE > 1.05*before.RMSE {
 			harmed++

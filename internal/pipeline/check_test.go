@@ -129,8 +129,7 @@ func TestTheMassIntervalCoversTheSensorsTotal(t *testing.T) {
 	const engines = 100
 	rng, covered, width := rand.New(rand.NewPCG(4, 4)), 0, 0.0
 	for seed := range uint64(engines) {
-		d := &testrig.Drive{Pipeline: testrig.Pipeline(t, once), Engine: sim.New(sim.Transient, fromPrior(rng), 800+seed)}
-		d.Run(t, 280, nil)
+		d := calibratedOnce(t, rng, 800+seed)
 		state := d.Pipeline.State()
 		state.Mass = mass.Totals{} // so that only the calibrated time counts
 		testenv.Check(t, d.Pipeline.Restore(state))
