@@ -180,6 +180,12 @@ func (f *filter) step(s *sample, elapsed, ran time.Duration) innovation {
 	return in
 }
 
+// jumps reports whether a sample, which it has not yet taken, is an outlier by twice the usual limit. A step is best
+// tested from the very sample that brings it: one healthy reading after an onset speaks strongly against that onset.
+func (f *filter) jumps(s *sample) bool {
+	return math.Abs(s.measured-s.nominal-floats.Dot(s.row, f.Mean)) > 2*outlier*s.spread*math.Sqrt(f.Noise.White.value())
+}
+
 // predict lets each term relax toward its prior, as a first-order autoregression. It returns the variance that the
 // dwell has gained.
 func (f *filter) predict(moved float64, elapsed, ran time.Duration) float64 {

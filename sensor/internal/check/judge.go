@@ -212,7 +212,8 @@ func (j *Judge) filter(s *sample, outletPPM float64, covers time.Duration) {
 	if elapsed <= 0 || e.Stopped && !clock.IsDate(s.time) {
 		elapsed = max(elapsed, 2*dayTime) // the clock does not say, so it is taken to be another day
 	}
-	if e.Filter.Samples >= 2*fewestSamples && (len(e.Onsets) == 0 || e.Last.Ran-e.Onsets[len(e.Onsets)-1].Ran >= onsetEvery || ran > covers) {
+	due := len(e.Onsets) == 0 || e.Last.Ran-e.Onsets[len(e.Onsets)-1].Ran >= onsetEvery
+	if e.Filter.Samples >= 2*fewestSamples && (due || ran > covers || e.Filter.jumps(s)) {
 		fresh := onset{Time: s.time, Ran: e.Last.Ran, AfterGap: ran > covers+onsetEvery, Level: e.Level.Mean, Outlet: e.Outlet}
 		e.Onsets.open(fresh, &e.Filter, j.found.change.onset)
 	}
