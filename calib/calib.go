@@ -85,8 +85,8 @@ func (o Options) withDefaults() Options {
 
 // Run calibrates on a segment, on all cores. The result does not depend on their number.
 //
-// inForce is the posterior of the last calibration, or nil. abc-smc builds on it, and rejects a new posterior that
-// would predict worse. abc-ks, like the paper, starts from the prior each time.
+// inForce is the posterior of the last calibration, or nil. abc-smc builds on it. abc-ks, like the paper,
+// starts from the prior each time.
 //
 // The error of a rejected calibration gives the reason, and matches [ErrRejected]. Any other error is a failure.
 func Run(
@@ -96,7 +96,7 @@ func Run(
 	if err := errors.Join(err, options.Validate(), segment.validate(model.Layout())); err != nil {
 		return nil, err
 	}
-	p := problem{model, prior, inputs, segment, options.withDefaults()}
+	p := problem{model, prior, inputs, segment, options.withDefaults(), tuningFor(model)}
 	if p.options.Method == methodKS {
 		return newRejection(p).run(ctx)
 	}
@@ -110,6 +110,7 @@ type problem struct {
 	inputs  []int // where the model has each measured input
 	segment Segment
 	options Options
+	tuning  tuning
 }
 
 func (s Segment) validate(layout predictor.Layout) error {
@@ -118,7 +119,7 @@ func (s Segment) validate(layout predictor.Layout) error {
 	}
 	features := len(layout.Inputs) * layout.Ticks
 	for t, window := range s.Windows {
-		if len(window) != features || slices.ContainsFunc(window, notFinite) || notFinite(s.NOx[t]) {
+		if len(window) < features || len(window)%len(layout.Inputs) != 0 || slices.ContainsFunc(window, notFinite) || notFinite(s.NOx[t]) {
 			return fmt.Errorf("tick %d of the segment is of the wrong size, or has a value that is not finite", t)
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -107,19 +106,6 @@ func TestALongIdleMovesThePosteriorLittle(t *testing.T) {
 	before, after := first.Estimates(), run(t, idle, first, calib.Options{}).Estimates()
 	if math.Abs(after[0].Median-before[0].Median) > 8 || math.Abs(after[1].Median-before[1].Median) > 8 {
 		t.Errorf("from %+v\nto %+v", before, after)
-	}
-}
-
-func TestACalibrationThatWouldPredictWorseIsRejected(t *testing.T) {
-	first := run(t, obedient(t, sim.Transient, 200, 35, -30), nil, calib.Options{})
-	erratic := obedient(t, sim.Transient, 200, 35, -30)
-	erratic.Age = 100 * time.Hour // so that little is remembered
-	for i := range erratic.NOx {
-		erratic.NOx[i] += []float64{60, -60, 60, -60}[i/50]
-	}
-	_, err := calib.Run(t.Context(), simulatedModel(t), prior, erratic, first, calib.Options{})
-	if err == nil || !strings.Contains(err.Error(), "would predict worse") {
-		t.Errorf("got %v", err)
 	}
 }
 

@@ -2,6 +2,7 @@ package calib
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -17,30 +18,18 @@ type component struct {
 // maxGainError bounds |γ|. It is a policy: a NOx sensor that is further out is not one to calibrate to.
 const maxGainError = 0.2
 
-// components returns the mixture, from its narrowest part to its widest. A box shrinks towards the offsets that
-// are nearest to zero.
-func components(prior Prior) []component {
-	parts := []struct{ offsetScale, gainScale, probability float64 }{ // empirical
-		{0, 0, 0.1},
-		{0.3, 0, 0.15},
-		{1, 0, 0.55},
-		{1, 1, 0.2},
+// components returns the mixture, from its narrowest part to its widest: no offsets, offsets, and offsets with a gain.
+func (p problem) components() []component {
+	var none []Bias
+	for _, bias := range p.prior {
+		none = append(none, Bias{bias.Signal, bias.clamp(0), bias.clamp(0)})
 	}
-	var all []component
-	for _, part := range parts {
-		var box []Bias
-		for _, bias := range prior {
-			origin := bias.clamp(0)
-			box = append(box, Bias{
-				Signal: bias.Signal,
-				Min:    origin + part.offsetScale*(bias.Min-origin),
-				Max:    origin + part.offsetScale*(bias.Max-origin),
-			})
-		}
-		gain := Bias{Min: -part.gainScale * maxGainError, Max: part.gainScale * maxGainError}
-		all = append(all, component{append(box, gain), part.probability})
+	some := 1 - p.tuning.noOffsets
+	return []component{
+		{append(none, Bias{}), p.tuning.noOffsets},
+		{append(slices.Clone(p.prior), Bias{}), some * (1 - p.tuning.withGain)},
+		{append(slices.Clone(p.prior), Bias{Min: -maxGainError, Max: maxGainError}), some * p.tuning.withGain},
 	}
-	return all
 }
 
 // solveMatched solves q under the Gaussian prior that has the box's means and variances. The deviance includes the

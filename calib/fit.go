@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -37,9 +38,8 @@ var (
 	driftPaces     = []float64{1, 10, 100, 1e4}
 )
 
-// gridStepDeviance is the hyperprior on localVariances and on driftPaces: each value is exp(3/2) = 4.5 times less
-// probable than the one before. It is empirical.
-const gridStepDeviance = 3
+// The hyperpriors on localVariances and on driftPaces, as the deviance that each step up adds. They are empirical.
+const localStepDeviance, paceStepDeviance = 1, 3
 
 // newFit runs a damped Gauss-Newton iteration from θ = start, and at each step revises the hyperparameters.
 func (p problem) newFit(ctx context.Context, past *memory, start []float64) (*fit, error) {
@@ -47,16 +47,16 @@ func (p problem) newFit(ctx context.Context, past *memory, start []float64) (*fi
 	// corrects what is left.
 	const steps, damping = 6, 0.8
 	f := &fit{
-		problem: p, components: components(p.prior), past: past,
+		problem: p, components: p.components(), past: past,
 		noise:         noise{whiteShare: 0.3, seconds: 4, variance: 1}, // mid-grid, and as large as the held-out error
 		localVariance: localVariances[0], pace: driftPaces[0],
 	}
-	theta := slices.Clone(start)
+	theta, probe := slices.Clone(start), p.model.Probe(p.inputs)
 	for step := range steps {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		f.linearisation = p.linearise(theta)
+		f.linearisation = p.linearise(probe, theta)
 		if step == 0 { // a first mean, for chooseNoise to take residuals from
 			f.carried = f.carry(f.pace)
 			f.whitened = f.newWhitener(f.noise, nil).matrix(f.rows)
@@ -76,23 +76,11 @@ func (p problem) newFit(ctx context.Context, past *memory, start []float64) (*fi
 
 func (f *fit) widest() component { return f.components[len(f.components)-1] }
 
-// passingVariance is κ², the prior variance of the passing shift. An error that persists for minutes looks like an
-// offset within one segment, and must not be learnt as one.
-func (f *fit) passingVariance() float64 {
-	const floor = 0.12 // empirical: held-out blocks understate persistence, as they share their thermal state
-	return max(f.model.Summary().Persistence, floor)
-}
-
-// assumedNoise is the noise of the likelihood: the segment's, made larger, and with a dwell. That cannot be measured,
-// since the fit takes up most of it. A model that leaves little of NOx unexplained is left mostly with the sensor's
-// noise, and one that leaves much is wrong at whole operating points.
+// assumedNoise is the noise of the likelihood: the segment's, made larger, and with the parts that last.
 func (f *fit) assumedNoise() noise {
-	const (
-		inflation           = 1.75 // empirical: the noise is never quite as modelled, and the memory would claim too much
-		dwellPerUnexplained = 2    // empirical
-	)
-	n, s := f.noise, f.model.Summary()
-	n.variance, n.dwell = inflation*n.variance, dwellPerUnexplained*min(1, s.HeldOutRMSE/s.NOxStdDev)
+	const inflation = 1.3 // empirical: the noise is never quite as modelled, and the memory would claim too much
+	n := f.noise
+	n.variance, n.dwell, n.slow = inflation*n.variance, f.tuning.dwell, f.tuning.slow
 	return n
 }
 
@@ -102,7 +90,7 @@ func (f *fit) withNuisancePriors(likelihood quadratic, localVariance float64) qu
 	for i := f.theta(); i < f.passing(); i++ {
 		q.addPrior(i, 0, localVariance)
 	}
-	q.addPrior(f.passing(), 0, f.passingVariance())
+	q.addPrior(f.passing(), 0, f.tuning.passing)
 	return q
 }
 
@@ -121,7 +109,7 @@ func (f *fit) chooseNoise() {
 	for _, whiteShare := range whiteShares {
 		for _, seconds := range noiseSeconds {
 			w := f.newWhitener(noise{whiteShare: whiteShare, seconds: seconds, variance: 1}, nil)
-			variance := w.variance(r)
+			variance := w.variance(r, f.tuning.outlier)
 			deviance := ticks*math.Log(variance) + w.logDet
 			if deviance < lowest {
 				lowest, f.noise = deviance, noise{whiteShare: whiteShare, seconds: seconds, variance: variance}
@@ -148,7 +136,8 @@ func (f *fit) choosePriors() {
 	}
 	likelihood, lowest := f.carried.plus(1, segment), math.Inf(1)
 	for i, variance := range localVariances {
-		deviance := f.marginalDeviance(likelihood, variance) + gridStepDeviance*float64(i)
+		variance = max(variance, f.leastLocal())
+		deviance := f.marginalDeviance(likelihood, variance) + localStepDeviance*float64(i)
 		if deviance < lowest {
 			lowest, f.localVariance = deviance, variance
 		}
@@ -156,16 +145,28 @@ func (f *fit) choosePriors() {
 	f.mean = modelAverage(f.components, f.withNuisancePriors(likelihood, f.localVariance))
 }
 
+// leastLocal is the least τ². In an engine's first minutes a local error is mostly its warming up, and passes. The longer
+// it has been watched, the more of that error is its own.
+func (f *fit) leastLocal() float64 {
+	const long = 30 * time.Minute // of segments; empirical
+	if f.past == nil {
+		return 0
+	}
+	return f.tuning.leastLocal * min(1, f.past.Seconds/long.Seconds())
+}
+
 // choosePace scores each pace by the predictive density p(segment | past) = p(segment, past)/p(past).
 func (f *fit) choosePace(segment quadratic) {
 	lowest := math.Inf(1)
 	for i, pace := range driftPaces {
-		if i > 0 && pace > f.past.Pace && f.atOneOperatingPoint() {
+		// A disagreement at one operating point may as well be the model's as the sensors', and is no ground for
+		// forgetting what other segments have shown.
+		if i > 0 && pace > f.past.Pace && f.oneOperatingPoint {
 			break
 		}
 		carried := f.carry(pace)
 		both := f.marginalDeviance(carried.plus(1, segment), f.localVariance)
-		deviance := both - f.marginalDeviance(carried, f.localVariance) + gridStepDeviance*float64(i)
+		deviance := both - f.marginalDeviance(carried, f.localVariance) + paceStepDeviance*float64(i)
 		if deviance < lowest {
 			lowest, f.pace, f.carried = deviance, pace, carried
 		}
@@ -176,17 +177,4 @@ func (f *fit) choosePace(segment quadratic) {
 func (f *fit) marginalDeviance(likelihood quadratic, localVariance float64) float64 {
 	_, deviance := f.widest().solveMatched(f.withNuisancePriors(likelihood, localVariance))
 	return deviance
-}
-
-// atOneOperatingPoint reports whether φ hardly varies over the segment, as in a long idle. A disagreement there may
-// as well be the model's as the sensors', and is no ground for forgetting what other segments have shown.
-func (f *fit) atOneOperatingPoint() bool {
-	const share = 0.95 // of the mean of |φ|² that the mean of φ accounts for; empirical
-	mean, meanSquare := make([]float64, f.places), 0.0
-	for t := range f.rows.Rows {
-		place := f.rows.Row(t)[f.theta():f.passing()]
-		floats.AddScaled(mean, 1/float64(f.rows.Rows), place)
-		meanSquare += floats.Dot(place, place) / float64(f.rows.Rows)
-	}
-	return floats.Dot(mean, mean) > share*meanSquare
 }

@@ -3,6 +3,7 @@ package calib
 import (
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/noxd-project/noxd/internal/ar1"
 	"github.com/noxd-project/noxd/internal/simd"
 	"github.com/noxd-project/noxd/predictor"
 )
@@ -14,34 +15,51 @@ import (
 //	1/σₜ   Jₜ/σₜ  gₜ/σₜ  φₜ  1   (yₜ − gₜ + Jₜᵀ·b₀)/σₜ
 type linearisation struct {
 	layout
-	rows    simd.Matrix
-	spreads []float64 // σₜ, in ppm
-	moved   []float64 // |φₜ − φₜ₋₁|²
+	rows              simd.Matrix
+	spreads           []float64   // σₜ, in ppm
+	decays            []ar1.Parts // of the noise that lasts
+	oneOperatingPoint bool        // the place hardly varies over the segment, as in a long idle
 }
 
-func (p problem) linearise(theta []float64) linearisation {
-	probe, offsets, ticks := p.model.Probe(p.inputs), theta[1:len(p.prior)], len(p.segment.NOx)
-	l := layout{biases: len(p.prior), places: len(probe.At(p.segment.Windows[0], offsets).Place)}
-	rows, spreads, moved := simd.NewMatrix(ticks, l.unknowns()+1), make([]float64, ticks), make([]float64, ticks)
-	slopes := p.slopes(offsets)
-	for t, window := range p.segment.Windows {
-		point, row := probe.At(window, offsets), rows.Row(t)
+func (p problem) linearise(probe *predictor.Probe, theta []float64) linearisation {
+	offsets, ticks := theta[1:len(p.prior)], len(p.segment.NOx)
+	basis, slopes := newLocalBasis(p.model, p.tuning), p.slopes(offsets)
+	l, places := linearisation{spreads: make([]float64, ticks)}, simd.Matrix{}
+	for t, point := range probe.All(p.segment.Windows, offsets) {
+		phi := basis.at(point)
+		if t == 0 {
+			l.layout = layout{biases: len(p.prior), places: len(phi)}
+			l.rows, places = simd.NewMatrix(ticks, l.unknowns()+1), simd.NewMatrix(ticks, len(point.Place))
+		}
+		row := l.rows.Row(t)
 		row[0], row[l.gain()] = 1, point.NOx
 		for j := range offsets {
 			row[1+j] = (1 + theta[l.gain()]) * slopes[j][t]
 		}
 		row[l.unknowns()] = p.segment.NOx[t] - point.NOx + floats.Dot(row[1:l.gain()], offsets)
 		floats.Scale(1/point.Spread, row)
-		copy(row[l.theta():], point.Place)
-		row[l.passing()], spreads[t] = 1, point.Spread
-		distance := floats.Distance(point.Place, rows.Row(max(0, t-1))[l.theta():l.passing()], 2)
-		moved[t] = distance * distance
+		copy(row[l.theta():], phi)
+		copy(places.Row(t), point.Place)
+		row[l.passing()], l.spreads[t] = 1, point.Spread
 	}
-	return linearisation{l, rows, spreads, moved}
+	l.decays, l.oneOperatingPoint = p.segment.lastingDecays(places), hardlyVaries(places)
+	return l
+}
+
+// hardlyVaries reports whether the rows' mean accounts for nearly all of their mean square.
+func hardlyVaries(rows simd.Matrix) bool {
+	const share = 0.95 // empirical
+	mean, meanSquare := make([]float64, rows.Cols), 0.0
+	for t := range rows.Rows {
+		floats.AddScaled(mean, 1/float64(rows.Rows), rows.Row(t))
+		meanSquare += floats.Dot(rows.Row(t), rows.Row(t)) / float64(rows.Rows)
+	}
+	return floats.Dot(mean, mean) > share*meanSquare
 }
 
 // slopes returns ∂gₜ/∂bⱼ, by offset and then by tick. They are central differences across a tenth of each prior,
-// because the slope that matters is that across a posterior. An offset whose prior has no width has none.
+// because the slope that matters is that across a posterior. They are the main process's, which is the smoothest.
+// An offset whose prior has no width has none.
 func (p problem) slopes(offsets []float64) [][]float64 {
 	shifts, nudged := make([]predictor.Shift, len(offsets)), newTable(2*len(offsets), max(1, len(offsets)))
 	for j, b := range offsets {
@@ -53,7 +71,7 @@ func (p problem) slopes(offsets []float64) [][]float64 {
 	}
 	ticks := len(p.segment.NOx)
 	nox, slopes := newTable(len(nudged), ticks), newTable(len(offsets), ticks)
-	p.model.Sweep(p.segment.Windows, shifts).Predict(nox, nudged)
+	p.model.Plain().Sweep(p.segment.Windows, shifts).Predict(nox, nudged)
 	for j, shift := range shifts {
 		if shift.Max > shift.Min {
 			floats.SubTo(slopes[j], nox[2*j+1], nox[2*j])

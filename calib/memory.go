@@ -15,9 +15,10 @@ type memory struct {
 	// they count once however many segments there have been.
 	Evidence quadratic `json:"evidence"`
 
-	Ticks    float64 `json:"ticks"` // the discounted number of ticks behind Variance
-	Variance float64 `json:"noise"` // of the residuals, in squared spreads
-	Pace     float64 `json:"pace"`  // the multiple of driftPerHour, smoothed
+	Ticks    float64 `json:"ticks"`             // the discounted number of visits to operating points behind Variance
+	Variance float64 `json:"noise"`             // of the residuals, in squared spreads
+	Pace     float64 `json:"pace"`              // the multiple of driftPerHour, smoothed
+	Seconds  float64 `json:"seconds,omitempty"` // of all segments so far
 	hours    float64 // of running between its segment's end and that of the new one
 }
 
@@ -43,7 +44,8 @@ func (f *fit) carry(pace float64) quadratic {
 	if f.past == nil {
 		return newQuadratic(f.unknowns())
 	}
-	q, share := f.past.Evidence.clone(), pace*driftPerHour*f.past.hours
+	// An earlier release's evidence has fewer weights. It says nothing of the rest, nor of the passing shift.
+	q, share := f.past.Evidence.widened(f.unknowns()), pace*driftPerHour*f.past.hours
 	for i, bias := range f.widest().box {
 		q.addProcessNoise(i, share*bias.variance())
 	}
@@ -58,29 +60,32 @@ func (f *fit) carry(pace float64) quadratic {
 // marginalised. The noise's variance and the logarithm of the pace are exponentially weighted means over segments.
 func (f *fit) nextMemory() memory {
 	const (
-		discount       = 0.8 // of the past at each segment, so that about five count; empirical
-		heldOutSeconds = 40  // at first the held-out error stands in for the past, with this weight; empirical
-		spikeLimit     = 4   // standard deviations: intervals must allow for heavy tails, though not for spikes
+		discount      = 0.8  // of the past at each segment, so that about five count; empirical
+		heldOutVisits = 30   // at first the held-out error stands in for the past, with this weight; empirical
+		heldOutNoise  = 0.85 // its share that is noise; the rest is counted as lasting. Empirical
+		spikeLimit    = 3    // standard deviations: intervals must allow for heavy tails, though not for spikes
 	)
 	segment := sumOfSquares(f.whitened)
-	segment.addPrior(f.passing(), 0, f.passingVariance())
+	segment.addPrior(f.passing(), 0, f.tuning.passing)
 	segment.marginalise(f.passing())
 	for i := range segment { // exact zeros, where rounding has left a trace
 		segment[i][f.passing()], segment[f.passing()][i] = 0, 0
 	}
-	next := memory{
-		Evidence: f.carried.plus(1, segment),
-		Ticks:    heldOutSeconds / f.model.Layout().Period.Seconds(),
-		Variance: 1,
-		Pace:     1,
-	}
+	next := memory{Evidence: f.carried.plus(1, segment), Ticks: heldOutVisits, Variance: heldOutNoise, Pace: 1}
 	if f.past != nil {
-		next.Ticks, next.Variance = discount*f.past.Ticks, f.past.Variance
+		next.Ticks, next.Variance, next.Seconds = discount*f.past.Ticks, f.past.Variance, f.past.Seconds
 		next.Pace = math.Exp(discount*math.Log(f.past.Pace) + (1-discount)*math.Log(f.pace))
 	}
-	ticks, variance := float64(len(f.spreads)), winsorisedVariance(residuals(f.rows, f.mean), spikeLimit)
-	next.Variance = (next.Ticks*next.Variance + ticks*variance) / (next.Ticks + ticks)
-	next.Ticks += ticks
+	next.Seconds += float64(len(f.spreads)) * f.model.Layout().Period.Seconds()
+	// A tick counts by how new its operating point is. The fit takes up the error of a point that is held, and a
+	// steady segment would otherwise claim that there is none at any other.
+	r := residuals(f.rows, f.mean)
+	most, squares := spikeLimit*spikeLimit*winsorisedVariance(r, spikeLimit), next.Ticks*next.Variance
+	for t, residual := range r {
+		visit := 1 - f.decays[t][dwellPart]*f.decays[t][dwellPart]
+		next.Ticks, squares = next.Ticks+visit, squares+visit*min(residual*residual, most)
+	}
+	next.Variance = squares / next.Ticks
 	return next
 }
 

@@ -43,6 +43,9 @@ type sequential struct {
 
 // validate checks all that a prediction or a later calibration relies on.
 func (p *Posterior) validate(inputs, places int) error {
+	if s := p.Sequential; s != nil {
+		places = min(places, len(s.LocalRoot)) // an earlier release's has fewer
+	}
 	l := layout{inputs + 1, places}
 	ok := len(p.Draws) > 0 && isTable(p.Draws, len(p.Draws), l.biases) && p.NoisePPM > 0
 	if s := p.Sequential; s != nil {
@@ -51,7 +54,7 @@ func (p *Posterior) validate(inputs, places int) error {
 			isTable(s.LocalPulls, l.theta()+1, places) &&
 			isTable(s.Memory.Evidence, l.unknowns()+1, l.unknowns()+1) &&
 			s.Memory.Variance > 0 && s.Memory.Pace > 0 &&
-			min(s.Local, s.Passing, s.Ageing, s.Memory.Ticks) >= 0
+			min(s.Local, s.Passing, s.Ageing, s.Memory.Ticks, s.Memory.Seconds) >= 0
 	}
 	if !ok {
 		return errors.New("the posterior does not match its prior and the model, or has a value that is out of range")

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/noxd-project/noxd/internal/gauss"
 	"github.com/noxd-project/noxd/predictor"
 )
 
@@ -24,9 +25,11 @@ type Prediction struct {
 
 // Predictive pushes a posterior's draws through the model. It is not safe for concurrent use.
 type Predictive struct {
+	model     *predictor.Model
 	posterior *Posterior
 	ensemble  func() *predictor.Ensemble // made on first need, which Centre never has
 	probe     *predictor.Probe
+	basis     localBasis
 	mean      []float64 // of θ
 	nox       []float64 // by draw
 
@@ -44,8 +47,8 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 	if err != nil {
 		return nil, err
 	}
-	probe, layout := model.Probe(inputs), model.Layout()
-	places := len(probe.At(make([]float64, len(layout.Inputs)*layout.Ticks), make([]float64, len(inputs))).Place)
+	probe, basis, layout := model.Probe(inputs), newLocalBasis(model, tuningFor(model)), model.Layout()
+	places := len(basis.at(probe.At(make([]float64, len(layout.Inputs)*layout.Ticks), make([]float64, len(inputs)))))
 	if err := posterior.validate(len(inputs), places); err != nil {
 		return nil, err
 	}
@@ -63,8 +66,8 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 	}
 	probe.Allow(tolerances)
 	return &Predictive{
-		posterior: posterior, probe: probe, mean: mean,
-		ensemble:   sync.OnceValue(func() *predictor.Ensemble { return model.Ensemble(offsets, inputs) }),
+		model: model, posterior: posterior, probe: probe, basis: basis, mean: mean,
+		ensemble:   sync.OnceValue(func() *predictor.Ensemble { return model.Plain().Ensemble(offsets, inputs) }),
 		nox:        make([]float64, len(offsets)),
 		localScore: make([]float64, places),
 		localMean:  make([]float64, len(mean)+1),
@@ -75,11 +78,10 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 //
 // The posterior predictive is an equal mixture of Gaussians, one about each draw's NOx, with a common variance.
 func (p *Predictive) At(window []float64, age time.Duration) Prediction {
-	const z = 1.959963984540054 // the standard normal's 0.975 quantile
 	prediction := p.evaluateDraws(window, age)
 	m := newMixture(p.nox, math.Sqrt(prediction.Fixed+prediction.Slow+prediction.Fast))
 	prediction.Median = m.quantile(0.5, 0)
-	prediction.Lo, prediction.Hi = m.quantile(0.025, -z), m.quantile(0.975, z)
+	prediction.Lo, prediction.Hi = m.quantile(0.025, -gauss.Z95), m.quantile(0.975, gauss.Z95)
 	prediction.Fixed += m.stdDev * m.stdDev
 	return prediction
 }
@@ -93,36 +95,45 @@ func (p *Predictive) Draws() []float64 { return p.nox }
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (p *Predictive) Centre(window []float64) float64 {
-	point := p.prepareLocal(window)
+	point := p.probe.At(window, p.mean[1:])
+	p.prepareLocal(point)
 	return p.correct(point.NOx, p.mean[:len(p.mean)-1], p.mean[len(p.mean)-1])
 }
 
-// prepareLocal sets localScore and localMean for a window.
-func (p *Predictive) prepareLocal(window []float64) *predictor.Point {
-	point := p.probe.At(window, p.mean[1:])
-	if s := p.posterior.Sequential; s != nil {
-		for i, row := range s.LocalRoot {
-			p.localScore[i] = floats.Dot(row, point.Place)
-		}
-		for k, row := range s.LocalPulls {
-			p.localMean[k] = point.Spread * floats.Dot(row, p.localScore)
-		}
+// prepareLocal sets localScore and localMean for a point.
+func (p *Predictive) prepareLocal(point *predictor.Point) {
+	s := p.posterior.Sequential
+	if s == nil {
+		return
 	}
-	return point
+	phi := p.basis.at(point)[:len(s.LocalRoot)]
+	for i, row := range s.LocalRoot {
+		p.localScore[i] = floats.Dot(row, phi)
+	}
+	for k, row := range s.LocalPulls {
+		p.localMean[k] = point.Spread * floats.Dot(row, p.localScore[:len(phi)])
+	}
+}
+
+// local returns σ·E[φᵀ·w | θ].
+func (p *Predictive) local(draw []float64, gain float64) float64 {
+	n := len(draw)
+	return p.localMean[n+1] - floats.Dot(p.localMean[:n], draw) - p.localMean[n]*gain
 }
 
 // correct returns (1 + γ)·g + α + σ·E[φᵀ·w | θ], where g is the model's NOx under the draw's offsets.
 func (p *Predictive) correct(nox float64, draw []float64, gain float64) float64 {
-	n := len(draw)
-	return (1+gain)*nox + draw[0] + p.localMean[n+1] - floats.Dot(p.localMean[:n], draw) - p.localMean[n]*gain
+	return (1+gain)*nox + draw[0] + p.local(draw, gain)
 }
 
 // evaluateDraws sets p.nox, and returns the variances about each draw. For abc-smc they are
 //
-//	Fixed = σ²·(Var(φᵀ·w | θ) + τ²·(1 − |φ|²) + drift),  Slow = σ²·κ²,  Fast = σ²·Var(e)
+//	Fixed = σ²·(Var(φᵀ·w | θ) + τ²·(1 − |place|²) + drift) + weather,  Slow = σ²·κ²,  Fast = σ²·Var(e)
 func (p *Predictive) evaluateDraws(window []float64, age time.Duration) Prediction {
 	p.ensemble().Predict(p.nox, window)
-	point, s := p.prepareLocal(window), p.posterior.Sequential
+	point, s := p.probe.At(window, p.mean[1:]), p.posterior.Sequential
+	floats.AddConst(point.NOx-point.Plain, p.nox)
+	p.prepareLocal(point)
 	if s == nil {
 		for i, draw := range p.posterior.Draws {
 			p.nox[i] += draw[0]
@@ -139,10 +150,13 @@ func (p *Predictive) evaluateDraws(window []float64, age time.Duration) Predicti
 	local := floats.Dot(p.localScore, p.localScore) + s.Local*max(0, 1-floats.Dot(point.Place, point.Place))
 	// The drift stops growing when it is as wide as the offsets' prior.
 	drift := s.Ageing * min(s.Memory.Pace*age.Hours(), 1/driftPerHour)
+	// The weather moves on from what the calibration saw, until the two are as far apart as any two days.
+	const weatherLasts = 12 * time.Hour
+	weather := -2 * math.Expm1(-age.Hours()/weatherLasts.Hours()) * math.Pow(p.model.DayToDay()*point.NOx, 2)
 	unit := point.Spread * point.Spread
 	return Prediction{
 		Outside: point.Outside,
-		Fixed:   unit * (local + drift),
+		Fixed:   unit*(local+drift) + weather,
 		Slow:    unit * s.Passing,
 		Fast:    unit * s.Memory.Variance,
 	}

@@ -54,6 +54,17 @@ func (q quadratic) plus(weight float64, other quadratic) quadratic {
 
 func (q quadratic) clone() quadratic { return q.plus(0, q) }
 
+// widened returns a copy with more unknowns after its own, of which it says nothing.
+func (q quadratic) widened(unknowns int) quadratic {
+	out, index := newQuadratic(unknowns), append(span(0, q.unknowns()), unknowns)
+	for i, row := range index {
+		for j, col := range index {
+			out[row][col] = q[i][j]
+		}
+	}
+	return out
+}
+
 // restrict returns the quadratic in the chosen unknowns, with the others held at zero.
 func (q quadratic) restrict(chosen []int) quadratic {
 	out, index := newQuadratic(len(chosen)), append(slices.Clone(chosen), q.unknowns())

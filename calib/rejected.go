@@ -2,9 +2,9 @@ package calib
 
 import "errors"
 
-// ErrRejected matches, under [errors.Is], each error with which [Run] declines a calibration on its merits: it
-// would predict worse than the one in force, NOx is constant through the segment, or no draw of abc-ks came within
-// the tolerance. The calibration in force stays valid, and a later segment may succeed.
+// ErrRejected matches, under [errors.Is], each error with which [Run] declines a calibration on its merits: NOx
+// is constant through the segment, or no draw of abc-ks came within the tolerance. The calibration in force stays
+// valid, and a later segment may succeed.
 //
 // Bad arguments, cancellation and numerical failures do not match it.
 var ErrRejected = errors.New("the calibration is rejected")

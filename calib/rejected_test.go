@@ -6,20 +6,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/noxd-project/noxd/calib"
 )
 
 func TestARejectionIsToldFromAFailure(t *testing.T) {
 	good := toySegment(0, 200)
-	first := runToy(t, good, nil)
 
-	erratic, constant, wild := toySegment(200, 400), good, good
-	erratic.Age = 100 * time.Hour // so that little is remembered
-	for i := range erratic.NOx {
-		erratic.NOx[i] += []float64{60, -60, 60, -60}[i/50]
-	}
+	constant, wild := good, good
 	constant.NOx = slices.Repeat([]float64{7}, 200)
 	wild.NOx = slices.Repeat([]float64{1e300, -1e300}, 100)
 	cancelled, cancel := context.WithCancel(t.Context())
@@ -34,7 +28,6 @@ func TestARejectionIsToldFromAFailure(t *testing.T) {
 		begins   string
 		rejected bool
 	}{
-		{t.Context(), erratic, first, calib.Options{}, "it would predict worse than the calibration in force: ", true},
 		{t.Context(), constant, nil, calib.Options{}, "NOx reads 7 throughout the segment", true},
 		{t.Context(), good, nil, ks, "none of 1 draws came within the tolerance", true},
 		{t.Context(), calib.Segment{}, nil, calib.Options{}, "the segment needs", false},

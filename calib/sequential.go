@@ -31,6 +31,10 @@ func (p problem) sequential(ctx context.Context, inForce *Posterior) (*Posterior
 	if floats.Min(p.segment.NOx) == floats.Max(p.segment.NOx) {
 		return nil, rejectedError{fmt.Sprintf("NOx reads %g throughout the segment; check the sensor", p.segment.NOx[0])}
 	}
+	before, err := NewPredictive(p.model, cmp.Or(inForce, p.prior.Uncalibrated(p.model, p.options)))
+	if err != nil {
+		return nil, err
+	}
 	start, past := make([]float64, len(p.prior)+1), p.memoryOf(inForce)
 	for i, bias := range p.prior {
 		start[i] = bias.clamp(0)
@@ -42,21 +46,7 @@ func (p problem) sequential(ctx context.Context, inForce *Posterior) (*Posterior
 	if err != nil {
 		return nil, err
 	}
-	trial, err := f.crossValidate(inForce)
-	if err != nil {
-		return nil, err
-	}
-	candidates, note := f.components, ""
-	if trial.isWorse() {
-		if inForce != nil {
-			return nil, rejectedError{fmt.Sprintf("it would predict worse than the calibration in force: %v", trial)}
-		}
-		// Something has to come into force, if only to scale the intervals. The likelihood is kept for the next time.
-		note = fmt.Sprintf("no offsets are applied, because they would predict worse than the nominal model: %v", trial)
-		candidates, f.localVariance = f.components[:1], 1e-9 // no local correction either
-		f.mean = modelAverage(candidates, f.joint())
-	}
-	populations, err := f.sample(ctx, candidates)
+	populations, err := f.sample(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +54,7 @@ func (p problem) sequential(ctx context.Context, inForce *Posterior) (*Posterior
 	if err != nil {
 		return nil, err
 	}
-	posterior.Note, posterior.Sequential.Trial = note, trial
+	posterior.Sequential.Trial = f.try(before)
 	return posterior, posterior.validate(len(f.inputs), f.places)
 }
 
@@ -76,13 +66,13 @@ func (s Segment) withoutRepeated() Segment {
 }
 
 // sample tempers a population under each component, and returns those whose posterior probability matters.
-func (f *fit) sample(ctx context.Context, candidates []component) ([]*population, error) {
+func (f *fit) sample(ctx context.Context) ([]*population, error) {
 	flat, linear := newQuadratic(f.theta()).deviances, f.marginal().deviances
-	populations, errs := make([]*population, len(candidates)), make([]error, len(candidates))
-	err := parallel.For(ctx, len(candidates), func(i int) {
+	populations, errs := make([]*population, len(f.components)), make([]error, len(f.components))
+	err := parallel.For(ctx, len(f.components), func(i int) {
 		source := new(rand.PCG)
 		stream(source, f.options.Seed, temperingPhase, i)
-		populations[i] = newPopulation(candidates[i], f.options.Particles, rand.New(source))
+		populations[i] = newPopulation(f.components[i], f.options.Particles, rand.New(source))
 		errs[i] = populations[i].temper(ctx, bridge{flat, linear}, linearBudget)
 	})
 	if err := errors.Join(append(errs, err)...); err != nil {
@@ -129,18 +119,27 @@ func (q quadratic) deviances(ctx context.Context, out []float64, theta [][]float
 	return ctx.Err()
 }
 
+// mostWithoutOffsets bounds the probability of having none. Offsets may cancel at the few operating points of a segment,
+// and the interval has to allow for that at others. It is empirical.
+const mostWithoutOffsets = 0.7
+
 // probabilitiesOf returns the posterior probability of each population's component.
 func probabilitiesOf(populations []*population) []float64 {
 	deviances := make([]float64, len(populations))
 	for i, p := range populations {
 		deviances[i] = p.deviance
 	}
-	return probabilities(deviances)
+	weights := probabilities(deviances)
+	if len(weights) > 1 && len(populations[0].free) == 0 && weights[0] > mostWithoutOffsets {
+		weights[0] = mostWithoutOffsets
+		floats.ScaleTo(weights[1:], 1-mostWithoutOffsets, probabilities(deviances[1:]))
+	}
+	return weights
 }
 
 // posterior draws from the populations, and adds what a prediction and the next calibration need.
 func (f *fit) posterior(populations []*population) (*Posterior, error) {
-	s := &sequential{Local: f.localVariance, Passing: f.passingVariance(), Ageing: f.ageing(), Memory: f.nextMemory()}
+	s := &sequential{Local: f.localVariance, Passing: f.tuning.passing, Ageing: f.ageing(), Memory: f.nextMemory()}
 	p := &Posterior{Method: methodSMC, Prior: f.prior, Sequential: s}
 	if err := cmp.Or(f.setDraws(p, populations), f.setLocalCorrection(s)); err != nil {
 		return nil, err

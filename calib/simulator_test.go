@@ -28,7 +28,8 @@ func smallFit(t *testing.T) *fit {
 	options := predictor.Options{InputTransform: "linear", OutputTransform: "linear", Delay: new(time.Duration)}
 	model := testenv.Must(predictor.Train(t.Context(), data, options))(t)
 
-	p := problem{model: model, prior: Prior{{"nox", -100, 100}, {"air", -0.05, 0.05}}, inputs: []int{1}}
+	p := problem{model: model, prior: Prior{{"nox", -100, 100}, {"air", -0.05, 0.05}}, inputs: []int{1}, tuning: tuningFor(model)}
+	p.tuning.slow = 0.2
 	for i := range 30 {
 		window, nox := tick(0.7) // so that no offset takes it beyond the training range, where Predict clamps
 		p.segment.Times = append(p.segment.Times, time.Duration(i+i/7*3)*time.Second)
@@ -43,18 +44,19 @@ func smallFit(t *testing.T) *fit {
 func nuisanceRegression(t *testing.T, f *fit, nox []float64) regression {
 	ticks, nuisance, n := len(nox), f.places+1, f.assumedNoise()
 	covariance, table := mat.NewSymDense(ticks, nil), mat.NewDense(ticks, nuisance+1, nil)
-	place := func(i int) []float64 { return f.rows.Row(i)[f.theta():f.passing()] }
+	phi := func(i int) []float64 { return f.rows.Row(i)[f.theta():f.passing()] }
+	place := func(i int) []float64 { return phi(i)[:32] }
 	for i, at := range f.segment.Times {
 		path := 0.0 // from tick j to tick i
 		for j, other := range slices.Backward(f.segment.Times[:i]) {
 			path += math.Pow(floats.Distance(place(j), place(j+1), 2), 2)
 			apart := (at - other).Seconds()
 			covariance.SetSym(i, j, n.variance*(1-n.whiteShare)*math.Exp(-apart/n.seconds)+
-				n.dwell*math.Exp(-apart/dwellSeconds-dwellReach*path))
+				n.dwell*math.Exp(-apart/dwellSeconds-dwellReach*path)+n.slow*math.Exp(-apart/slowSeconds))
 		}
-		covariance.SetSym(i, i, n.variance+n.dwell)
+		covariance.SetSym(i, i, n.variance+n.dwell+n.slow)
 		residual := (f.segment.NOx[i] - nox[i]) / f.spreads[i]
-		table.SetRow(i, slices.Concat(place(i), []float64{1, residual}))
+		table.SetRow(i, slices.Concat(phi(i), []float64{1, residual}))
 	}
 	var (
 		cholesky mat.Cholesky
@@ -64,7 +66,7 @@ func nuisanceRegression(t *testing.T, f *fit, nox []float64) regression {
 	muted := 0
 	for i, s := range f.whitener.steps {
 		cholesky.Factorize(covariance.SliceSym(0, i+1))
-		if extra := math.Pow(s.scale, -2) - math.Pow(cholesky.RawU().At(i, i), 2); extra > 1e-6 {
+		if extra := math.Pow(s.Scale, -2) - math.Pow(cholesky.RawU().At(i, i), 2); extra > 1e-6 {
 			covariance.SetSym(i, i, covariance.At(i, i)+extra)
 			muted++
 		}
@@ -80,7 +82,7 @@ func nuisanceRegression(t *testing.T, f *fit, nox []float64) regression {
 		a:         mat.DenseCopyOf(whitened.Slice(0, ticks, 0, nuisance)),
 		y:         mat.Col(nil, nuisance, &whitened),
 		means:     make([]float64, nuisance),
-		variances: append(slices.Repeat([]float64{f.localVariance}, f.places), f.passingVariance()),
+		variances: append(slices.Repeat([]float64{f.localVariance}, f.places), f.tuning.passing),
 	}
 }
 
@@ -119,9 +121,10 @@ func TestTheLocalCorrectionIsTheConditionalGaussian(t *testing.T) {
 	predictive := testenv.Must(NewPredictive(f.model, posterior))(t)
 	for _, window := range f.segment.Windows {
 		point := f.model.Probe(f.inputs).At(window, theta[1:2])
-		phi := mat.NewVecDense(f.places+1, append(point.Place, 0)) // a prediction has no passing shift
-		median := (1+theta[2])*point.NOx + theta[0] + point.Spread*floats.Dot(point.Place, mean[:f.places])
-		variance := mat.Inner(phi, covariance, phi) + f.localVariance*(1-mat.Dot(phi, phi))
+		basis := newLocalBasis(f.model, f.tuning)
+		phi := mat.NewVecDense(f.places+1, append(basis.at(point), 0)) // a prediction has no passing shift
+		median := (1+theta[2])*point.NOx + theta[0] + point.Spread*floats.Dot(basis.at(point), mean[:f.places])
+		variance := mat.Inner(phi, covariance, phi) + f.localVariance*(1-floats.Dot(point.Place, point.Place))
 		variance *= point.Spread * point.Spread
 		got := predictive.At(window, 0)
 		if !(math.Abs(got.Median-median) < 1e-5 && math.Abs(got.Fixed/variance-1) < 1e-6) {

@@ -5,7 +5,7 @@ package calib
 //	yₜ = (1 + γ)·g(xₜ − S·b) + α + σₜ·(φₜᵀ·w + s + eₜ)
 //
 // Here y is the NOx reading, g the nominal model and x its window. σ is the model's spread, the standard deviation
-// of its error at that window, and φ holds the basis functions of the local correction: see predictor.Point. The
+// of its error at that window, and φ holds the basis functions of the local correction: see [localBasis]. The
 // errors e are described at [noise]. The unknowns are, in this order:
 //
 //	α, b  the offsets, as in the Prior

@@ -63,6 +63,7 @@ type modelSection struct {
 	InputTransform  string    `toml:"input_transform"`
 	OutputTransform string    `toml:"output_transform"`
 	Centres         *int      `toml:"centres"`
+	Average         *bool     `toml:"average"`
 	Delay           *duration `toml:"delay"`
 	Lag             *duration `toml:"lag"`
 }

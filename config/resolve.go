@@ -58,7 +58,8 @@ func positive[T int | float64](key string, value *T, problem *error) T {
 func (f *file) resolveModel(c *Config) error {
 	var err error
 	c.Training = predictor.Options{InputTransform: f.Model.InputTransform, OutputTransform: f.Model.OutputTransform,
-		Delay: f.Model.Delay.optional(), Lag: f.Model.Lag.optional(), Centres: positive("centres", f.Model.Centres, &err)}
+		Delay: f.Model.Delay.optional(), Lag: f.Model.Lag.optional(), Centres: positive("centres", f.Model.Centres, &err),
+		Average: f.Model.Average}
 	return within("[model]", cmp.Or(err, c.Training.Validate()))
 }
 

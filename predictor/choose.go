@@ -110,26 +110,26 @@ func (t *trainer) selectBest(
 // fit cross-validates the weights alone. The basis comes from all the data, so the score serves to compare recipes,
 // and is no estimate of the held-out error.
 func (c *candidate) fit(ctx context.Context) error {
-	model, h, err := fitBasis(ctx, c.data, c.data.allBut(-1), c.recipe)
+	model, h, err := c.recipe.fitBasis(ctx, c.data, c.data.allBut(-1))
 	if err != nil {
 		return err
 	}
 	moments := make([]simd.Matrix, folds)
 	for fold, part := range c.data.parts {
-		moments[fold], err = model.moments(ctx, h, c.data, part)
+		moments[fold], err = model.spec.moments(ctx, &model.spec.process, h, c.data, part)
 		if err != nil {
 			return err
 		}
 	}
 	predicted := make([]float64, len(c.data.nox))
 	for fold, part := range c.data.parts {
-		if err := model.solve(h, without(moments, fold)...); err != nil {
+		if err := model.spec.solve(h, without(moments, fold)...); err != nil {
 			return err
 		}
-		model.predictExamples(predicted, c.data, part)
+		model.spec.predictExamples(predicted, &model.spec.process, c.data, part)
 	}
 	c.model, c.score = model, rmse(predicted, c.data.nox)
-	return model.solve(h, moments...)
+	return model.spec.solve(h, moments...)
 }
 
 // likelyDelay returns the delay, up to half a minute, at which a straight-line fit explains NOx best.
@@ -161,7 +161,8 @@ func (e *examples) linearResidual() float64 {
 	rows := simd.NewMatrix(len(e.nox)/thinning, features+1)
 	means := make([]float64, features+1)
 	for row := range rows.Rows {
-		e.window(rows.Row(row), row*thinning)[features] = e.nox[row*thinning]
+		e.window(rows.Row(row)[:features], row*thinning)
+		rows.Row(row)[features] = e.nox[row*thinning]
 		floats.AddScaled(means, 1/float64(rows.Rows), rows.Row(row))
 	}
 	for row := range rows.Rows {

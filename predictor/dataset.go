@@ -50,25 +50,29 @@ func (d *Dataset) Break() { d.broken = true }
 func notFinite(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }
 
 // examples are a dataset's full windows that have a NOx reading. The windows overlap, so only the oldest row of
-// each, which may be a running mean, is stored again.
+// each, which may be a running mean, and its further running means are stored again.
 type examples struct {
 	layout Layout
 	series []float64
 	oldest []float64
-	rests  []int // by example: where its other rows start in series
+	means  []float32 // rows of running means, which few digits describe
+	rests  []int     // by example: where its other rows start in series
 	nox    []float64
 	clock  []int
 	parts  [folds][]int
 }
 
-func (d *Dataset) examples(sensor Sensor) *examples {
+func (d *Dataset) examples(sensor Sensor, means ...time.Duration) *examples {
 	e, n := &examples{layout: d.layout, series: d.series}, len(d.layout.Inputs)
-	shape := d.layout.shape(sensor)
+	shape := d.layout.shape(sensor, means)
 	recent := window.New(shape)
 	for row, tick := range d.clock {
 		inputs := recent.Push(&window.Tick{Time: time.Duration(tick) * shape.Period, Values: d.series[row*n:][:n]})
 		if inputs != nil && !notFinite(d.nox[row]) {
 			e.oldest, e.rests = append(e.oldest, inputs[:n]...), append(e.rests, (row-shape.Delay-shape.Ticks+2)*n)
+			for _, mean := range inputs[d.layout.features():] {
+				e.means = append(e.means, float32(mean))
+			}
 			e.nox, e.clock = append(e.nox, d.nox[row]), append(e.clock, tick)
 		}
 	}
@@ -76,11 +80,15 @@ func (d *Dataset) examples(sensor Sensor) *examples {
 	return e
 }
 
-// window writes an example's window to dst, and returns it.
+// window writes an example's window to dst, with its running means if there is room, and returns it.
 func (e *examples) window(dst []float64, i int) []float64 {
 	n := len(e.layout.Inputs)
 	copy(dst, e.oldest[i*n:][:n])
 	copy(dst[n:e.layout.features()], e.series[e.rests[i]:])
+	means := dst[e.layout.features():]
+	for f, mean := range e.means[i*len(means):][:len(means)] {
+		means[f] = float64(mean)
+	}
 	return dst
 }
 

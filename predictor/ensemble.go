@@ -3,11 +3,16 @@ package predictor
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/noxd-project/noxd/internal/simd"
 )
 
 // Ensemble evaluates a model under fixed offsets at one window after another, as a posterior does.
 // It allocates nothing per window, and is not safe for concurrent use.
+//
+// The offsets act on the model's main process. What further processes add to that is small, and is taken once, at the
+// mean of the offsets.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 type Ensemble struct {
@@ -15,6 +20,8 @@ type Ensemble struct {
 	offsets simd.Matrix
 	terms   windowTerms
 	scratch directScratch
+	mean    []float64 // of the offsets
+	whole   evaluation
 
 	// For the factored form:
 	largest           []float64   // by input: the size of its largest offset
@@ -45,6 +52,10 @@ func (m *Model) Ensemble(offsets [][]float64, inputs []int) *Ensemble {
 		scales:  make([]float64, len(offsets)),
 	}
 	gather(&e.offsets, offsets, len(inputs))
+	e.mean, e.whole.spec = make([]float64, len(inputs)), &m.spec
+	for i := range offsets {
+		floats.AddScaled(e.mean, 1/float64(len(offsets)), e.offsets.Row(i))
+	}
 	if s.factors {
 		var factors simd.Matrix
 		s.centreFactors(&factors, e.offsets)
@@ -68,7 +79,12 @@ func (e *Ensemble) Predict(nox, window []float64) {
 		e.shift.prepareDirect(&e.terms, window)
 		e.shift.direct(nox, &e.terms, e.offsets, &e.scratch)
 	}
-	e.shift.model.toPPM(nox)
+	e.whole.spec.toPPM(nox)
+	if len(e.whole.spec.Companions) > 0 {
+		e.whole.load([][]float64{window}, e.shift.inputs, e.mean)
+		e.whole.predict()
+		floats.AddConst(e.whole.nox[0]-e.whole.plain(0), nox)
+	}
 }
 
 // factored sets the process's means, unless a factor could overflow at this window. It reports whether it did.

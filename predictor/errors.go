@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/noxd-project/noxd/internal/gauss"
 )
 
 // errorModel gives the spread σ, the standard deviation of a prediction's error. It is a log-linear model of
@@ -80,7 +82,7 @@ func (m *Model) describeErrors(data *examples, held []covariates) {
 		sizes[i] = math.Abs(residuals[i])
 	}
 	slices.Sort(sizes)
-	e.Typical = max(least, e.Typical*stat.Quantile(0.95, stat.Empirical, sizes, nil)/1.96)
+	e.Typical = max(least, e.Typical*stat.Quantile(0.95, stat.Empirical, sizes, nil)/gauss.Z95)
 	facts.Persistence = persistence(residuals, data)
 }
 

@@ -2,6 +2,7 @@ package predictor
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -14,15 +15,15 @@ import (
 	"github.com/noxd-project/noxd/internal/simd"
 )
 
-// modelFormat wraps the description as one line of JSON, then the centres row by row and the weights, as
-// little-endian float64.
-var modelFormat = sealed.Format{Name: "model", Version: 1}
+// modelFormat wraps the description as one line of JSON. Then come each process's centres, row by row, and its weights,
+// as little-endian float64. Version 2 added the companions, so a model with none is written as version 1.
+var modelFormat = sealed.Format{Name: "model", Version: 2}
 
 // Limits on a model's size, far above what a gateway can evaluate in real time.
 const (
 	maxCentres  = 4096
 	maxFeatures = 4096
-	maxFileSize = 8*maxCentres*(maxFeatures+1) + 64<<20
+	maxFileSize = 1 << 30
 )
 
 // Save writes the model in its versioned, checksummed format.
@@ -41,10 +42,26 @@ func (m *Model) encode() ([]byte, error) {
 		return nil, fmt.Errorf("the model has a number that is not finite: %w", err)
 	}
 	body = append(body, '\n')
-	for n := range m.centres.Rows {
-		body = appendFloats(body, m.centres.Row(n))
+	for _, p := range m.spec.processes() {
+		for n := range p.centres.Rows {
+			body = appendFloats(body, p.centres.Row(n))
+		}
+		body = appendFloats(body, p.weights)
 	}
-	return modelFormat.Seal(appendFloats(body, m.weights)), nil
+	format := modelFormat
+	if len(m.spec.Companions) == 0 {
+		format.Version = 1
+	}
+	return format.Seal(body), nil
+}
+
+// processes lists the main process, and then the companions.
+func (d *description) processes() []*process {
+	all := []*process{&d.process}
+	for i := range d.Companions {
+		all = append(all, &d.Companions[i].process)
+	}
+	return all
 }
 
 func appendFloats(dst []byte, values []float64) []byte {
@@ -76,7 +93,6 @@ func decode(file []byte) (*Model, error) {
 		m.spec.Transforms[i].prepare()
 	}
 	m.spec.Output.prepare()
-	m.prepare()
 	return m, nil
 }
 
@@ -88,10 +104,24 @@ func (m *Model) decodeBody(body []byte) error {
 	if err := m.spec.validate(); err != nil {
 		return err
 	}
-	centres, features := m.spec.Facts.Centres, m.spec.Shape.features()
-	if len(arrays) != 8*centres*(features+1) {
-		return errors.New("its arrays are not of the stated size")
+	for i, p := range m.spec.processes() {
+		centres := m.spec.Facts.Centres
+		if i > 0 {
+			centres = m.spec.Companions[i-1].Centres
+		}
+		size := 8 * centres * (len(p.Scales) + 1)
+		if len(arrays) < size || i == len(m.spec.Companions) && len(arrays) > size {
+			return errors.New("its arrays are not of the stated size")
+		}
+		if err := p.decodeArrays(arrays[:size], centres); err != nil {
+			return err
+		}
+		arrays = arrays[size:]
 	}
+	return nil
+}
+
+func (p *process) decodeArrays(arrays []byte, centres int) error {
 	values := make([]float64, len(arrays)/8)
 	for i := range values {
 		values[i] = math.Float64frombits(binary.LittleEndian.Uint64(arrays[8*i:]))
@@ -99,7 +129,25 @@ func (m *Model) decodeBody(body []byte) error {
 			return errors.New("a centre or a weight is not finite")
 		}
 	}
-	m.centres, m.weights = simd.View(values, centres, features), values[centres*features:]
+	p.centres, p.weights = simd.View(values, centres, len(p.Scales)), values[centres*len(p.Scales):]
+	p.prepare()
+	return nil
+}
+
+func (d *description) validateCompanions() error {
+	if d.Kernel != rbf || len(d.Means) > len(meanTimes) || len(d.Means) > 0 && (slices.Min(d.Means) <= 0 || len(d.Transforms) != len(d.Shape.Inputs)) {
+		return errors.New("its kernel or its running means are out of range")
+	}
+	for _, c := range d.Companions {
+		switch {
+		case !slices.Contains(companionKernels, c.Kernel):
+			return fmt.Errorf("unknown kernel %q", c.Kernel)
+		case c.Centres < 1 || c.Centres > companionCentres*maxCentres || !(c.Share >= 0 && c.Share <= 1):
+			return errors.New("a process's centres or its share are out of range")
+		case len(c.Scales) != d.windowSize() || len(c.Slopes) != len(c.Scales):
+			return errors.New("its parts differ in size")
+		}
+	}
 	return nil
 }
 
@@ -125,5 +173,5 @@ func (d *description) validate() error {
 			return err
 		}
 	}
-	return d.Output.validate(outputTransforms...)
+	return cmp.Or(d.Output.validate(outputTransforms...), d.validateCompanions())
 }

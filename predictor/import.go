@@ -65,7 +65,8 @@ func Import(r io.Reader) (*Model, error) {
 func (e *exchange) model() (*Model, error) {
 	d := description{
 		Shape:      Layout{e.Inputs, e.Ticks, time.Duration(math.Round(1e6/e.RateHz)) * time.Microsecond},
-		Transforms: e.Transforms, Output: e.Output, Intercept: e.Mean, Slopes: make([]float64, len(e.LengthScales)),
+		Transforms: e.Transforms, Output: e.Output,
+		process: process{Intercept: e.Mean, Slopes: make([]float64, len(e.LengthScales))},
 		Facts: Summary{
 			Examples: len(e.Centres), Centres: len(e.Centres),
 			InputTransform: "imported", OutputTransform: e.Output.Kind,
@@ -88,9 +89,10 @@ func (e *exchange) model() (*Model, error) {
 	// Nothing is known of how its error varies, so that is the same everywhere until a calibration rescales it.
 	d.Errors = errorModel{Floors: [3]float64{1, 1, 1}, Typical: e.HeldOutRMSE, MostNovelty: 1}
 
-	m := &Model{spec: d, centres: simd.NewMatrix(len(e.Centres), len(d.Scales)), weights: slices.Clone(e.Weights)}
+	d.centres, d.weights = simd.NewMatrix(len(e.Centres), len(d.Scales)), slices.Clone(e.Weights)
+	m := &Model{spec: d}
 	for n, centre := range e.Centres {
-		floats.MulTo(m.centres.Row(n), centre, d.Scales)
+		floats.MulTo(m.spec.centres.Row(n), centre, d.Scales)
 	}
 	m.spreadLandmarks()
 	file, err := m.encode()
@@ -102,11 +104,11 @@ func (e *exchange) model() (*Model, error) {
 
 // spreadLandmarks brings to the front centres from all through the list, which is usually in the order of time.
 func (m *Model) spreadLandmarks() {
-	for n := 1; n < landmarks && m.centres.Rows > landmarks; n++ {
-		other := n * (m.centres.Rows / landmarks)
-		m.weights[n], m.weights[other] = m.weights[other], m.weights[n]
-		for f := range m.centres.Cols {
-			m.centres.Row(n)[f], m.centres.Row(other)[f] = m.centres.At(other, f), m.centres.At(n, f)
+	for n := 1; n < landmarks && m.spec.centres.Rows > landmarks; n++ {
+		other := n * (m.spec.centres.Rows / landmarks)
+		m.spec.weights[n], m.spec.weights[other] = m.spec.weights[other], m.spec.weights[n]
+		for f := range m.spec.centres.Cols {
+			m.spec.centres.Row(n)[f], m.spec.centres.Row(other)[f] = m.spec.centres.At(other, f), m.spec.centres.At(n, f)
 		}
 	}
 }
@@ -115,8 +117,8 @@ func (e *exchange) verify(m *Model) error {
 	const fewest, tolerance = 8, 2e-3 // of NOx's standard deviation; the other program may work in float32
 	lowest, highest := math.Inf(1), math.Inf(-1)
 	for i, probe := range e.Probes {
-		if len(probe.Window) != m.centres.Cols {
-			return fmt.Errorf("probe %d has %d values, and a window has %d", i+1, len(probe.Window), m.centres.Cols)
+		if len(probe.Window) != m.spec.centres.Cols {
+			return fmt.Errorf("probe %d has %d values, and a window has %d", i+1, len(probe.Window), m.spec.centres.Cols)
 		}
 		if got := m.Predict(probe.Window); !(math.Abs(got-probe.NOx) <= tolerance*e.NOxStdDev) {
 			return fmt.Errorf("probe %d should give %.6g ppm, and gives %.6g; the export does not describe the model, "+

@@ -1,7 +1,8 @@
 // Package predictor is the nominal model: a Gaussian process from a window of inputs to engine-out NOx.
 //
 // A window is a slice of Layout.Ticks rows of len(Layout.Inputs) finite values, oldest row first, as
-// [Model.Window] makes it. An offset is what an input's sensor reads too high, in its own unit, and is
+// [Model.Window] makes it. For some models that adds rows of running means; a window without them is taken to be the
+// first after a start. An offset is what an input's sensor reads too high, in its own unit, and is
 // subtracted from every row.
 //
 // A program that wants a NOx sensor uses package sensor, and needs only [Load] from this one. To make a model, fill
@@ -38,9 +39,11 @@ type Sensor struct {
 	Lag   time.Duration `json:"lag_ns"` // a time constant
 }
 
-func (l Layout) shape(sensor Sensor) window.Shape {
-	return window.Shape{Inputs: len(l.Inputs), Ticks: l.Ticks, Period: l.Period,
+func (l Layout) shape(sensor Sensor, means []time.Duration) window.Shape {
+	shape := window.Shape{Inputs: len(l.Inputs), Ticks: l.Ticks, Period: l.Period,
 		Delay: int(sensor.Delay.Round(l.Period) / l.Period), Lag: float64(sensor.Lag) / float64(l.Period)}
+	copy(shape.Means[:], means)
+	return shape
 }
 
 func (l Layout) span() string {

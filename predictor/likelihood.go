@@ -11,9 +11,9 @@ import (
 // hyperparameters are the logarithms of each feature's inverse length scale, and then of the values below.
 // With u the scaled features and t the tick, the covariance is
 //
-//	signal²·exp(−|u − u′|²/2) + trend²·u·u′ + noise²·δ + ar²·exp(−|t − t′|/timeConstant)
+//	signal²·kernel(|u − u′|) + trend²·u·u′ + noise²·δ + ar²·exp(−|t − t′|/timeConstant)
 //
-// That is an RBF kernel with automatic relevance determination, a linear kernel, white noise and AR(1) noise. The
+// That is a kernel with automatic relevance determination, a linear kernel, white noise and AR(1) noise. The
 // last is for what no input shows, such as humidity and wall temperature. Without it the length scales shrink until
 // the inputs can serve as a clock.
 type hyperparameters []float64
@@ -54,9 +54,10 @@ type batch struct {
 
 // likelihood evaluates the exact marginal likelihood, and keeps its storage between calls.
 type likelihood struct {
-	solver                                       simd.Solver
-	packed                                       simd.Packed
-	dots, rbf, decays, covariance, inverse, sums simd.Matrix
+	kernel                                                kernel
+	solver                                                simd.Solver
+	packed                                                simd.Packed
+	dots, correlations, decays, covariance, inverse, sums simd.Matrix
 }
 
 // evaluate returns the log marginal likelihood of a batch, up to a constant, and sets its gradient. With
@@ -65,19 +66,19 @@ type likelihood struct {
 func (l *likelihood) evaluate(gradient, h hyperparameters, b batch) (float64, bool) {
 	n := b.u.Rows
 	signal, trend, ar, rate := h.variance(signalAt), h.variance(trendAt), h.variance(arAt), 1/h.timeConstant()
-	l.dots, l.rbf, l.decays = l.dots.Resized(n, n), l.rbf.Resized(n, n), l.decays.Resized(n, n)
+	l.dots, l.correlations, l.decays = l.dots.Resized(n, n), l.correlations.Resized(n, n), l.decays.Resized(n, n)
 	l.covariance, l.inverse = l.covariance.Resized(n, n), l.inverse.Resized(n, n)
 	simd.MulAdd(l.dots, b.u, l.packed.Pack(b.u.T()))
 	norms := halfNorms(b.u)
 	for i := range n {
-		dots, rbf, decays, covariance := l.dots.Row(i), l.rbf.Row(i), l.decays.Row(i), l.covariance.Row(i)
+		dots, correlations, decays, covariance := l.dots.Row(i), l.correlations.Row(i), l.decays.Row(i), l.covariance.Row(i)
 		for j, dot := range dots {
-			rbf[j], decays[j] = dot+norms[i]+norms[j], -math.Abs(b.ticks[i]-b.ticks[j])*rate
+			correlations[j], decays[j] = dot+norms[i]+norms[j], -math.Abs(b.ticks[i]-b.ticks[j])*rate
 		}
-		simd.Exp(rbf)
+		l.kernel.values(correlations, covariance)
 		simd.Exp(decays)
 		for j := range i + 1 {
-			covariance[j] = signal*rbf[j] + trend*dots[j] + ar*decays[j]
+			covariance[j] = signal*correlations[j] + trend*dots[j] + ar*decays[j]
 		}
 		covariance[i] += h.variance(noiseAt) + noiseFloor
 	}
@@ -89,29 +90,31 @@ func (l *likelihood) evaluate(gradient, h hyperparameters, b batch) (float64, bo
 	for i := range alpha {
 		alpha[i] = floats.Dot(l.inverse.Row(i), b.z)
 	}
-	l.differentiate(gradient, h, b, alpha)
+	l.differentiate(gradient, h, b, alpha, norms)
 	return -(floats.Dot(alpha, b.z) + logDet) / 2, true
 }
 
 // differentiate uses ∂L/∂θ = ½·Σ W∘∂K/∂θ, where W = ααᵀ − K⁻¹ (Rasmussen and Williams, equation 5.9).
-func (l *likelihood) differentiate(gradient, h hyperparameters, b batch, alpha []float64) {
+func (l *likelihood) differentiate(gradient, h hyperparameters, b batch, alpha, norms []float64) {
 	signal, trend, noise, ar := h.variance(signalAt), h.variance(trendAt), h.variance(noiseAt), h.variance(arAt)
 	clear(gradient)
 	extra, rowSums := gradient[h.features():], make([]float64, b.u.Rows)
 	for i := range b.u.Rows {
-		row, rbf, dots, decays := l.inverse.Row(i), l.rbf.Row(i), l.dots.Row(i), l.decays.Row(i)
+		row, correlations, dots, decays := l.inverse.Row(i), l.correlations.Row(i), l.dots.Row(i), l.decays.Row(i)
 		extra[noiseAt] += noise * (alpha[i]*alpha[i] - row[i])
-		var byRBF, byTrend, byAR, byTimeConstant float64
+		var bySignal, byDistance, byTrend, byAR, byTimeConstant float64
 		for j := range row {
 			w := alpha[i]*alpha[j] - row[j]
-			byRBF += w * rbf[j]
+			bySignal += w * correlations[j]
 			byTrend += w * dots[j]
 			byAR += w * decays[j]
 			byTimeConstant += w * decays[j] * math.Abs(b.ticks[i]-b.ticks[j])
-			row[j] = w * (signal*rbf[j] + trend)
+			slope := l.kernel.slope(dots[j]+norms[i]+norms[j], correlations[j])
+			byDistance += w * slope
+			row[j] = w * (signal*slope + trend)
 		}
-		rowSums[i] = signal * byRBF
-		extra[signalAt] += signal * byRBF
+		rowSums[i] = signal * byDistance
+		extra[signalAt] += signal * bySignal
 		extra[trendAt] += trend * byTrend
 		extra[arAt] += ar * byAR
 		extra[timeConstantAt] += ar * byTimeConstant / (2 * h.timeConstant())

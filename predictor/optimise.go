@@ -29,13 +29,17 @@ type hyperprior struct {
 }
 
 // newHyperprior has empirical means and standard deviations, for inputs and an output of unit variance.
-func newHyperprior(layout Layout) hyperprior {
-	features := layout.features()
+// The window has so many rows of running means.
+func newHyperprior(layout Layout, means int) hyperprior {
+	features := len(layout.Inputs) * (layout.Ticks + means)
 	p := hyperprior{layout: layout, mean: make(hyperparameters, features+extras)}
-	p.stdDev = slices.Repeat([]float64{1}, len(p.mean)+len(layout.Inputs)+layout.Ticks)
+	p.stdDev = slices.Repeat([]float64{1}, len(p.mean)+len(layout.Inputs)+layout.Ticks+means)
 	for f := range features {
 		// Smooth unless the data insists: typical windows start √2·exp(−1.5), a third of a length scale, apart.
-		p.mean[f], p.stdDev[f] = -math.Log(float64(features))/2-1.5, 0.7
+		p.mean[f], p.stdDev[f] = -math.Log(float64(layout.features()))/2-1.5, 0.7
+		if f >= layout.features() { // a running mean can pass for a clock, and has to earn its place
+			p.mean[f] -= 0.5
+		}
 	}
 	// The trend is held small, because a steep one extrapolates worse than none.
 	copy(p.mean[features:], []float64{
@@ -75,27 +79,27 @@ func (p hyperprior) toPosteriorGradient(gradient, x []float64, weight float64) {
 	}
 }
 
-// search returns the maximum a posteriori hyperparameters, and leaves their scales in d.
-func search(
-	ctx context.Context, d *description, data *examples, chosen []int, rng *rand.Rand,
+// search returns the maximum a posteriori hyperparameters, and leaves their scales in p.
+func (d *description) search(
+	ctx context.Context, p *process, data *examples, chosen []int, rng *rand.Rand,
 ) (hyperparameters, error) {
 	var (
-		prior       = newHyperprior(data.layout)
+		prior       = newHyperprior(data.layout, len(d.meansOf(p)))
 		x, gradient = make([]float64, len(prior.stdDev)), make([]float64, len(prior.stdDev))
 		size        = min(batchSize, len(chosen))
-		b           = batch{simd.NewMatrix(size, data.layout.features()), make([]float64, size), make([]float64, size)}
+		b           = batch{simd.NewMatrix(size, prior.mean.features()), make([]float64, size), make([]float64, size)}
 		draw        = newSampler(chosen, rng)
 		optimiser   = newAdam(len(x))
-		l           likelihood
+		l           = likelihood{kernel: p.Kernel}
 	)
 	for step := range searchSteps {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		h := prior.at(x)
-		d.Scales = h.scales()
+		p.Scales = h.scales()
 		for row, i := range draw.take(size) {
-			d.scale(b.u.Row(row), data.window(b.u.Row(row), i))
+			d.scale(b.u.Row(row), data.window(b.u.Row(row), i), p.Scales)
 			b.z[row], b.ticks[row] = d.Output.apply(data.nox[i]), float64(data.clock[i])
 		}
 		_, ok := l.evaluate(gradient[:len(h)], h, b)
@@ -108,7 +112,7 @@ func search(
 		optimiser.step(x, gradient, searchRate*decay)
 	}
 	h := prior.at(x)
-	d.Scales = h.scales()
+	p.Scales = h.scales()
 	return h, nil
 }
 

@@ -23,6 +23,10 @@ type Options struct {
 	Delay, Lag      *time.Duration
 	Centres         int // the most inducing points; 0 is 512
 
+	// Average lets further processes join the main one, if the held-out error favours them. Left at nil it is true,
+	// unless both transforms are given: such options describe one process, as the paper's do.
+	Average *bool
+
 	// Progress, if not nil, is called after each stage of the work, one call at a time.
 	Progress func(done, total int)
 }
@@ -40,6 +44,13 @@ func (o Options) Validate() error {
 		return fmt.Errorf("centres is %d; use 1 to %d", o.Centres, maxCentres)
 	}
 	return o.sensor().validate()
+}
+
+func (o Options) averages() bool {
+	if o.Average != nil {
+		return *o.Average
+	}
+	return o.InputTransform == "" || o.OutputTransform == ""
 }
 
 // sensor is what the options fix, with zero for the rest.

@@ -1,6 +1,7 @@
 package predictor
 
 import (
+	"iter"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -13,6 +14,7 @@ import (
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 type Point struct {
 	NOx     float64 // ppm
+	Plain   float64 // the NOx of the main process alone
 	Spread  float64 // the standard deviation of its error, in ppm, as held-out data showed it at such windows
 	Outside bool    // the window lies outside the training data
 
@@ -22,6 +24,10 @@ type Point struct {
 	// It is the Nyström feature map φ(u) = L⁻¹·k(u) of a wide RBF kernel, where k(u) holds the kernel between u and
 	// each of those landmarks, and L·Lᵀ is the kernel matrix among them.
 	Place []float64
+
+	// Trends has the mean of each input over the window, from its mean in training. In a window of several ticks it
+	// then has how fast each moves. All are in dispersions, so an input counts by how much it matters.
+	Trends []float64
 }
 
 // Probe describes windows one at a time. It allocates nothing per window, and is not safe for concurrent use.
@@ -31,11 +37,9 @@ type Probe struct {
 	model      *Model
 	inputs     []int
 	tolerance  []float64 // by input
-	corrected  []float64
-	nox        [1]float64
-	u, kernel  simd.Matrix // one row each
-	relevance  []float64   // by input: the sum of its squared scales
-	dispersion float64     // the mean squared distance of a centre from their mean
+	evaluation evaluation
+	relevance  []float64 // by input: the sum of its squared scales
+	dispersion float64   // the mean squared distance of a centre from their mean
 
 	inverseFactor simd.Matrix // L⁻¹, where L·Lᵀ is the landmarks' kernel matrix
 	toLandmarks   []float64   // k(u)
@@ -53,30 +57,29 @@ const (
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (m *Model) Probe(inputs []int) *Probe {
-	features, count := m.centres.Cols, min(landmarks, m.centres.Rows)
+	features, count := m.spec.centres.Cols, min(landmarks, m.spec.centres.Rows)
 	p := &Probe{
 		model:         m,
 		inputs:        inputs,
 		tolerance:     make([]float64, len(m.spec.Shape.Inputs)),
-		corrected:     make([]float64, features),
-		u:             simd.NewMatrix(1, features),
-		kernel:        simd.NewMatrix(1, m.centres.Rows),
+		evaluation:    evaluation{spec: &m.spec},
 		relevance:     make([]float64, len(m.spec.Shape.Inputs)),
 		inverseFactor: simd.NewMatrix(count, count),
 		toLandmarks:   make([]float64, count),
 		point:         Point{Place: make([]float64, count)},
 	}
+	p.point.Trends = make([]float64, min(2, m.spec.Shape.Ticks)*len(p.relevance))
 	for f, scale := range m.spec.Scales {
 		p.relevance[f%len(p.relevance)] += scale * scale
 	}
 	mean := make([]float64, features)
-	for n := range m.centres.Rows {
-		floats.AddScaled(mean, 1/float64(m.centres.Rows), m.centres.Row(n))
+	for n := range m.spec.centres.Rows {
+		floats.AddScaled(mean, 1/float64(m.spec.centres.Rows), m.spec.centres.Row(n))
 	}
-	p.dispersion = max(1e-9, -2*floats.Sum(m.halfNorms)/float64(m.centres.Rows)-floats.Dot(mean, mean))
+	p.dispersion = max(1e-9, -2*floats.Sum(m.spec.halfNorms)/float64(m.spec.centres.Rows)-floats.Dot(mean, mean))
 	for i := range count {
 		for j := range count {
-			distance := floats.Distance(m.centres.Row(i), m.centres.Row(j), 2)
+			distance := floats.Distance(m.spec.centres.Row(i), m.spec.centres.Row(j), 2)
 			p.inverseFactor.Row(i)[j] = p.localKernel(distance * distance)
 		}
 		p.inverseFactor.Row(i)[i] += landmarkJitter
@@ -103,15 +106,56 @@ func (p *Probe) Allow(slack []float64) {
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (p *Probe) At(window, offsets []float64) *Point {
-	c := p.covariatesAt(window, offsets)
-	errors := &p.model.spec.Errors
-	p.point.NOx, p.point.Spread = c.nox, errors.spread(c)
+	p.evaluation.load([][]float64{window}, p.inputs, offsets)
+	p.evaluation.predict()
+	return p.describe(0)
+}
+
+// All yields the point at each of many windows, about twice as fast as At. Each is valid until the next.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (p *Probe) All(windows [][]float64, offsets []float64) iter.Seq2[int, *Point] {
+	return func(yield func(int, *Point) bool) {
+		for t := range windows {
+			if t%windowsAtOnce == 0 {
+				p.evaluation.load(windows[t:min(t+windowsAtOnce, len(windows))], p.inputs, offsets)
+				p.evaluation.predict()
+			}
+			if !yield(t, p.describe(t%windowsAtOnce)) {
+				return
+			}
+		}
+	}
+}
+
+// describe takes one of the windows that have been evaluated.
+func (p *Probe) describe(i int) *Point {
+	c, errors := p.covariatesOf(i), &p.model.spec.Errors
+	p.point.NOx, p.point.Plain, p.point.Spread = c.nox, p.evaluation.plain(i), errors.spread(c)
 	p.point.Outside = c.beyond || c.novelty > errors.MostNovelty
+	floats.ScaleTo(p.toLandmarks, 2/(placeWidth*p.dispersion), p.evaluation.main.kernel.Row(i)[:len(p.toLandmarks)])
+	simd.Exp(p.toLandmarks)
 	for n := range p.toLandmarks {
-		p.toLandmarks[n] = p.localKernel(-2 * p.kernel.At(0, n))
 		p.point.Place[n] = floats.Dot(p.inverseFactor.Row(n)[:n+1], p.toLandmarks[:n+1])
 	}
+	p.describeTrends(i)
 	return &p.point
+}
+
+// describeTrends fits a line to each input's scores. Its slope is scaled to be the same at any rate of ticks.
+func (p *Probe) describeTrends(i int) {
+	z, ticks, inputs := p.evaluation.z.Row(i), p.model.spec.Shape.Ticks, len(p.relevance)
+	clear(p.point.Trends)
+	for input, relevance := range p.relevance {
+		scale := math.Sqrt(relevance/p.dispersion) / float64(ticks)
+		for tick := range ticks {
+			score := scale * z[tick*inputs+input]
+			p.point.Trends[input] += score
+			if ticks > 1 {
+				p.point.Trends[inputs+input] += score * (4*float64(tick)/float64(ticks-1) - 2)
+			}
+		}
+	}
 }
 
 // covariates are a prediction and what else the size of its error depends on.
@@ -123,34 +167,24 @@ type covariates struct {
 	beyond   bool    // and by more than its offset may be wrong
 }
 
-func (p *Probe) covariatesAt(window, offsets []float64) covariates {
-	m, inputs, u := p.model, len(p.relevance), p.u.Row(0)
-	var c covariates
-	copy(p.corrected, window)
-	for j, input := range p.inputs {
-		if r := m.spec.Facts.Inputs[input]; isConstant(r.Min, r.Max) {
-			continue // nothing can be learnt of its offset
-		}
-		for f := input; f < len(window); f += inputs {
-			p.corrected[f] -= offsets[j]
-		}
-	}
-	copy(u, p.corrected)
-	m.spec.clamp(p.corrected, nil)
-	for f, x := range p.corrected {
-		r, t := m.spec.Facts.Inputs[f%inputs], m.spec.transform(f)
-		if beyond := math.Abs(u[f] - x); beyond > 1e-6*math.Abs(x) { // by more than rounding
-			c.beyond = c.beyond || beyond > p.tolerance[f%inputs]
-			weight := min(1, math.Sqrt(p.relevance[f%inputs]/floats.Max(p.relevance)))
-			c.excess = max(c.excess, weight*min(beyond/(r.Max-r.Min), 1))
-		}
-		if f >= inputs {
-			change := t.apply(x) - t.apply(p.corrected[f-inputs])
-			c.activity += p.relevance[f%inputs] * change * change / p.dispersion
+func (p *Probe) covariatesOf(i int) covariates {
+	d, e := &p.model.spec, &p.evaluation
+	c := covariates{nox: e.nox[i], novelty: max(0, -2*floats.Max(e.main.kernel.Row(i))) / p.dispersion}
+	x, inputs := e.corrected.Row(i)[:d.Shape.features()], len(p.relevance)
+	for input, relevance := range p.relevance {
+		r, admissible := d.Facts.Inputs[input], d.admissible(input)
+		for f := input; f < len(x); f += inputs {
+			held := min(max(x[f], admissible.Min), admissible.Max)
+			if beyond := math.Abs(x[f] - held); beyond > 1e-6*math.Abs(held) { // by more than rounding
+				c.beyond = c.beyond || beyond > p.tolerance[input]
+				weight := min(1, math.Sqrt(relevance/floats.Max(p.relevance)))
+				c.excess = max(c.excess, weight*min(beyond/(r.Max-r.Min), 1))
+			}
+			if f >= inputs {
+				change := e.z.At(i, f) - e.z.At(i, f-inputs)
+				c.activity += relevance * change * change / p.dispersion
+			}
 		}
 	}
-	m.spec.scale(u, p.corrected)
-	m.predictScaled(p.nox[:], p.u, &p.kernel)
-	c.nox, c.novelty = p.nox[0], max(0, -2*floats.Max(p.kernel.Row(0)))/p.dispersion
 	return c
 }

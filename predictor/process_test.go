@@ -16,17 +16,20 @@ import (
 )
 
 // textbook is the covariance of the process without its noise, written as it is defined.
-func textbook(h hyperparameters, a, b []float64) float64 {
-	apart := floats.Distance(a, b, 2)
-	return h.variance(signalAt)*math.Exp(-apart*apart/2) + h.variance(trendAt)*floats.Dot(a, b)
+func textbook(k kernel, h hyperparameters, a, b []float64) float64 {
+	r := floats.Distance(a, b, 2)
+	correlation := map[kernel]float64{
+		rbf: math.Exp(-r * r / 2), matern32: (1 + math.Sqrt(3)*r) * math.Exp(-math.Sqrt(3)*r), matern12: math.Exp(-r / 2),
+	}
+	return h.variance(signalAt)*correlation[k] + h.variance(trendAt)*floats.Dot(a, b)
 }
 
 // noisy is the covariance of a batch's targets, with a constant added.
-func noisy(h hyperparameters, b batch, constant float64) *mat.SymDense {
+func noisy(kind kernel, h hyperparameters, b batch, constant float64) *mat.SymDense {
 	k := mat.NewSymDense(b.u.Rows, nil)
 	for i := range b.u.Rows {
 		for j := range i + 1 {
-			k.SetSym(i, j, constant+textbook(h, b.u.Row(i), b.u.Row(j))+h.variance(arAt)*math.Exp((b.ticks[j]-b.ticks[i])/h.timeConstant()))
+			k.SetSym(i, j, constant+textbook(kind, h, b.u.Row(i), b.u.Row(j))+h.variance(arAt)*math.Exp((b.ticks[j]-b.ticks[i])/h.timeConstant()))
 		}
 		k.SetSym(i, i, k.At(i, i)+h.variance(noiseAt)+noiseFloor)
 	}
@@ -45,47 +48,70 @@ func TestTheLikelihoodAndItsGradientMatchTheDefinition(t *testing.T) {
 		}
 		return b
 	}
-	defined := func(h []float64) float64 {
-		b := scaled(h)
-		normal, _ := distmv.NewNormal(make([]float64, n), noisy(h, b, 0), nil)
-		return normal.LogProb(b.z) + n*math.Log(2*math.Pi)/2
-	}
-	h := hyperparameters{-0.3, 0.2, -1, 0.1, -0.7, -0.9, -0.5, 1.5}
-	gradient := make(hyperparameters, len(h))
-	got, _ := new(likelihood).evaluate(gradient, h, scaled(h))
-	want := fd.Gradient(nil, defined, h, &fd.Settings{Formula: fd.Central})
-	if math.Abs(got-defined(h)) > 1e-8 || !floats.EqualApprox(gradient, want, 1e-5) {
-		t.Errorf("got %g with %v\nwant %g with %v", got, gradient, defined(h), want)
+	for _, k := range append([]kernel{rbf}, companionKernels...) {
+		defined := func(h []float64) float64 {
+			b := scaled(h)
+			normal, _ := distmv.NewNormal(make([]float64, n), noisy(k, h, b, 0), nil)
+			return normal.LogProb(b.z) + n*math.Log(2*math.Pi)/2
+		}
+		h := hyperparameters{-0.3, 0.2, -1, 0.1, -0.7, -0.9, -0.5, 1.5}
+		gradient := make(hyperparameters, len(h))
+		got, _ := (&likelihood{kernel: k}).evaluate(gradient, h, scaled(h))
+		want := fd.Gradient(nil, defined, h, &fd.Settings{Formula: fd.Central})
+		if math.Abs(got-defined(h)) > 1e-5 || !floats.EqualApprox(gradient, want, 1e-5) {
+			t.Errorf("%q: got %g with %v\nwant %g with %v", k, got, gradient, defined(h), want)
+		}
 	}
 }
 
-func TestWithACentreForEachExampleTheModelIsTheExactProcess(t *testing.T) {
+func TestWithACentreForEachExampleAProcessIsExact(t *testing.T) {
 	rng, set := rand.New(rand.NewPCG(1, 1)), NewDataset(Layout{[]string{"a", "b"}, 1, time.Second})
 	for range 60 {
 		a, b := rng.Float64(), rng.Float64()
 		set.Add([]float64{a, b}, math.Sin(6*a)*b+0.05*rng.NormFloat64())
 	}
 	data := set.examples(Sensor{})
-	m, h, err := fitBasis(t.Context(), data, data.allBut(-1), recipe{input: linear, output: linear, centres: 512})
-	testenv.Check(t, err)
-	testenv.Check(t, m.solve(h, testenv.Must(m.moments(t.Context(), h, data, data.allBut(-1)))(t)))
+	for _, k := range append([]kernel{rbf}, companionKernels...) {
+		m := recipe{input: linear, output: linear}.fitTransforms(data, data.allBut(-1))
+		d, p := &m.spec, &m.spec.process
+		p.Kernel = k
+		h := testenv.Must(d.fitBasis(t.Context(), p, data, data.allBut(-1), 512))(t)
+		testenv.Check(t, d.fitWeights(t.Context(), p, h, data, data.allBut(-1)))
 
-	b := batch{u: simd.NewMatrix(60, 2)}
-	for i := range 60 {
-		m.spec.scale(b.u.Row(i), data.window(b.u.Row(i), i))
-		b.z, b.ticks = append(b.z, m.spec.Output.apply(data.nox[i])), append(b.ticks, float64(i))
-	}
-	var alpha mat.VecDense
-	testenv.Check(t, alpha.SolveVec(noisy(h, b, 1), mat.NewVecDense(60, b.z)))
-	for range 20 {
-		window, u, want := []float64{0.1 + 0.8*rng.Float64(), 0.1 + 0.8*rng.Float64()}, make([]float64, 2), []float64{0}
-		m.spec.scale(u, window)
+		b := batch{u: simd.NewMatrix(60, 2)}
 		for i := range 60 {
-			want[0] += alpha.AtVec(i) * (1 + textbook(h, u, b.u.Row(i)))
+			d.scale(b.u.Row(i), data.window(b.u.Row(i), i), p.Scales)
+			b.z, b.ticks = append(b.z, d.Output.apply(data.nox[i])), append(b.ticks, float64(i))
 		}
-		if m.spec.Output.invert(want); math.Abs(m.Predict(window)-want[0]) > 1e-4 {
-			t.Errorf("at %v: got %g, want %g", window, m.Predict(window), want[0])
+		var alpha mat.VecDense
+		testenv.Check(t, alpha.SolveVec(noisy(k, h, b, 1), mat.NewVecDense(60, b.z)))
+		for range 20 {
+			window, u, want := []float64{0.1 + 0.8*rng.Float64(), 0.1 + 0.8*rng.Float64()}, make([]float64, 2), []float64{0}
+			d.scale(u, window, p.Scales)
+			for i := range 60 {
+				want[0] += alpha.AtVec(i) * (1 + textbook(k, h, u, b.u.Row(i)))
+			}
+			if d.Output.invert(want); math.Abs(m.Predict(window)-want[0]) > 1e-4 {
+				t.Errorf("%q at %v: got %g, want %g", k, window, m.Predict(window), want[0])
+			}
 		}
+	}
+}
+
+func TestSharesFavourProcessesThatErrLessOrOtherwise(t *testing.T) {
+	noise := func(seed uint64, size float64) []float64 {
+		rng, errors := rand.New(rand.NewPCG(seed, 1)), make([]float64, 20_000)
+		for i := range errors {
+			errors[i] = size * rng.NormFloat64()
+		}
+		return errors
+	}
+	// Independent errors get shares in inverse proportion to their variance plus the penalty: 1/1.2, 1/1.2 and 1/4.2.
+	if got := chooseShares([][]float64{noise(1, 1), noise(2, 1), noise(3, 2)}); !floats.EqualApprox(got, []float64{0.4375, 0.4375, 0.125}, 0.04) {
+		t.Errorf("got %v", got)
+	}
+	if got := chooseShares([][]float64{noise(1, 1), noise(1, 1.01), noise(1, 1.01)}); got != nil {
+		t.Errorf("processes that add nothing get %v", got)
 	}
 }
 

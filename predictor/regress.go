@@ -3,6 +3,7 @@ package predictor
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -16,34 +17,34 @@ const blockSize = 256
 
 // moments is the sum over examples of φ·φᵀ, where φ is the kernel at each centre, the scaled features, 1, and
 // last the target, each AR(1)-whitened along time. It is the sufficient statistic of the weights: with the basis Φ,
-// the targets z and the noise's covariance Σ, it holds Φᵀ·Σ⁻¹·Φ and Φᵀ·Σ⁻¹·z.
-func (m *Model) moments(ctx context.Context, h hyperparameters, data *examples, chosen []int) (simd.Matrix, error) {
-	centres, features := m.centres.Rows, m.centres.Cols
+// the targets z and the noise's covariance Σ, it holds Φᵀ·Σ⁻¹·Φ and Φᵀ·Σ⁻¹·z. Only its lower triangle
+// is valid.
+func (d *description) moments(ctx context.Context, p *process, h hyperparameters, data *examples, chosen []int) (simd.Matrix, error) {
+	centres, features := p.centres.Rows, p.centres.Cols
 	size := centres + features + 2
 	sum, basis := simd.NewMatrix(size, size), simd.NewMatrix(blockSize, size)
 	var (
-		packed simd.Packed
-		noise  = ar1.Filter{
-			WhiteVariance: h.variance(noiseAt) + noiseFloor,
-			ARVariance:    h.variance(arAt),
-			TimeConstant:  h.timeConstant(),
-		}
-		last int
+		packed  simd.Packed
+		noise   = ar1.Filter{White: h.variance(noiseAt) + noiseFloor, Variances: ar1.Parts{h.variance(arAt)}}
+		states  = make([]ar1.Parts, size)
+		last    = math.Inf(-1) // the tick of the example before
+		scratch = make([]float64, centres)
 	)
 	for block := range slices.Chunk(chosen, blockSize) {
 		rows := basis.Block(0, 0, len(block), size)
 		kernel, u := rows.Block(0, 0, len(block), centres), rows.Block(0, centres, len(block), features)
 		for row, i := range block {
-			m.spec.scale(u.Row(row), data.window(u.Row(row), i))
-			rows.Row(row)[size-2], rows.Row(row)[size-1] = 1, m.spec.Output.apply(data.nox[i])
+			d.scale(u.Row(row), data.window(u.Row(row), i), p.Scales)
+			rows.Row(row)[size-2], rows.Row(row)[size-1] = 1, d.Output.apply(data.nox[i])
 		}
-		logKernel(kernel, u, &m.packed, m.halfNorms)
+		logKernel(kernel, u, p.packed, p.halfNorms)
 		for row, i := range block {
-			simd.Exp(kernel.Row(row))
-			noise.Whiten(rows.Row(row), float64(data.clock[i]-last))
-			last = data.clock[i]
+			p.Kernel.values(kernel.Row(row), scratch)
+			step := noise.Next(ar1.Parts{math.Exp((last - float64(data.clock[i])) / h.timeConstant())}, 0)
+			step.ApplyAll(states, rows.Row(row))
+			last = float64(data.clock[i])
 		}
-		simd.MulAdd(sum, rows.T(), packed.Pack(rows))
+		addLowerSquare(sum, rows, &packed)
 		if err := ctx.Err(); err != nil {
 			return sum, err
 		}
@@ -58,13 +59,13 @@ func (m *Model) moments(ctx context.Context, h hyperparameters, data *examples, 
 //
 // This is the mean of the projected-process approximation (Rasmussen and Williams, section 8.3.4), and of the exact
 // process when the centres are the examples.
-func (m *Model) solve(h hyperparameters, moments ...simd.Matrix) error {
-	centres, features := m.centres.Rows, m.centres.Cols
+func (p *process) solve(h hyperparameters, moments ...simd.Matrix) error {
+	centres, features := p.centres.Rows, p.centres.Cols
 	size := centres + features + 1
-	prior := simd.NewMatrix(centres, centres)
-	logKernel(prior, m.centres, &m.packed, m.halfNorms)
+	prior, scratch := simd.NewMatrix(centres, centres), make([]float64, centres)
+	logKernel(prior, p.centres, p.packed, p.halfNorms)
 	for n := range centres {
-		simd.Exp(prior.Row(n))
+		p.Kernel.values(prior.Row(n), scratch)
 	}
 	// Close centres make the prior nearly singular. The jitter also keeps the weights from growing large.
 	for jitter := 1e-7; jitter < 1; jitter *= 10 {
@@ -72,7 +73,7 @@ func (m *Model) solve(h hyperparameters, moments ...simd.Matrix) error {
 		for i := range size {
 			for _, part := range moments {
 				floats.Add(a.Row(i), part.Row(i)[:size])
-				b.Row(i)[0] += part.At(i, size)
+				b.Row(i)[0] += part.At(size, i)
 			}
 			switch {
 			case i < centres:
@@ -87,26 +88,45 @@ func (m *Model) solve(h hyperparameters, moments ...simd.Matrix) error {
 		ok := new(simd.Solver).InvertFactor(a) // a becomes L⁻¹; at hundreds of rows the vector kernels pay
 		if ok {
 			solution := simd.Mul(simd.Mul(a, b).T(), a).Row(0) // (L⁻¹·b)ᵀ·L⁻¹
-			m.weights, m.spec.Slopes, m.spec.Intercept = solution[:centres], solution[centres:size-1], solution[size-1]
+			p.weights, p.Slopes, p.Intercept = solution[:centres], solution[centres:size-1], solution[size-1]
 			return nil
 		}
 	}
 	return errors.New("the regression is singular; check the inputs for wild values")
 }
 
-// predictExamples sets nox[i] for each of the chosen examples.
-func (m *Model) predictExamples(nox []float64, data *examples, chosen []int) {
+// addLowerSquare adds rowsᵀ·rows to the lower triangle of sum, in bands that leave out most of the upper one.
+func addLowerSquare(sum, rows simd.Matrix, packed *simd.Packed) {
+	const band = 96 // a multiple of every kernel's tile
+	for from := 0; from < sum.Cols; from += band {
+		width, below := min(band, sum.Cols-from), sum.Rows-from
+		simd.MulAdd(sum.Block(from, from, below, width), rows.Block(0, from, rows.Rows, below).T(), packed.Pack(rows.Block(0, from, rows.Rows, width)))
+	}
+}
+
+// fitWeights fits a process's weights to the chosen examples.
+func (d *description) fitWeights(ctx context.Context, p *process, h hyperparameters, data *examples, chosen []int) error {
+	moments, err := d.moments(ctx, p, h, data, chosen)
+	if err != nil {
+		return err
+	}
+	return p.solve(h, moments)
+}
+
+// predictExamples sets nox[i] to a process's NOx, for each of the chosen examples.
+func (d *description) predictExamples(nox []float64, p *process, data *examples, chosen []int) {
 	var (
-		u       = simd.NewMatrix(blockSize, m.centres.Cols)
-		out     [blockSize]float64
-		scratch simd.Matrix
+		z   = simd.NewMatrix(windowsAtOnce, len(p.Scales))
+		out [windowsAtOnce]float64
+		w   workspace
 	)
-	for block := range slices.Chunk(chosen, blockSize) {
+	for block := range slices.Chunk(chosen, windowsAtOnce) {
 		for row, i := range block {
-			m.spec.clamp(data.window(u.Row(row), i), nil)
-			m.spec.scale(u.Row(row), u.Row(row))
+			d.clamp(data.window(z.Row(row), i), nil)
+			d.applyTransforms(z.Row(row))
 		}
-		m.predictScaled(out[:], u.Block(0, 0, len(block), u.Cols), &scratch)
+		p.means(out[:], z.Block(0, 0, len(block), z.Cols), &w)
+		d.toPPM(out[:len(block)])
 		for row, i := range block {
 			nox[i] = out[row]
 		}

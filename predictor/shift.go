@@ -17,7 +17,7 @@ type Shift struct {
 	Range
 }
 
-// shift evaluates a model under offsets on some of its inputs. It has two forms, which Sweep and Ensemble share.
+// shift evaluates a model's main process under offsets on some of its inputs. It has two forms, which Sweep and Ensemble share.
 //
 // The direct form serves any transform. The other inputs' share of the distance to each centre is the same for
 // every offset, so only the moved features are multiplied again.
@@ -60,11 +60,11 @@ func newShift(m *Model, shifts []Shift) *shift {
 		}
 	}
 	s.moved = sync.OnceValue(s.packMoved)
-	dots := simd.NewMatrix(m.centres.Rows, len(inputs))
+	dots := simd.NewMatrix(m.spec.centres.Rows, len(inputs))
 	s.maxCentreDots = make([]float64, len(inputs))
 	s.norms, s.trends = make([]float64, len(inputs)), make([]float64, len(inputs))
-	for n := range m.centres.Rows {
-		s.project(dots.Row(n), m.centres.Row(n))
+	for n := range m.spec.centres.Rows {
+		s.project(dots.Row(n), m.spec.centres.Row(n))
 		floats.Scale(-1, dots.Row(n))
 		growMaxAbs(s.maxCentreDots, dots.Row(n))
 	}
@@ -77,7 +77,7 @@ func newShift(m *Model, shifts []Shift) *shift {
 }
 
 func (s *shift) packMoved() *simd.Packed {
-	centres := s.model.centres
+	centres := s.model.spec.centres
 	moved := simd.NewMatrix(centres.Rows, len(s.features)+1)
 	for n := range centres.Rows {
 		for i, f := range s.features {
@@ -116,7 +116,7 @@ func (s *shift) canFactor(offsets, maxWindowDots []float64) bool {
 
 // centreFactors sets dst to exp(−d·c) for each row of offsets and each centre.
 func (s *shift) centreFactors(dst *simd.Matrix, offsets simd.Matrix) {
-	*dst = dst.Resized(offsets.Rows, s.model.centres.Rows)
+	*dst = dst.Resized(offsets.Rows, s.model.spec.centres.Rows)
 	simd.MulAdd(*dst, offsets, &s.centreDots)
 	for i := range dst.Rows {
 		simd.Exp(dst.Row(i))
@@ -142,9 +142,9 @@ type windowTerms struct {
 
 func (s *shift) newWindowTerms() windowTerms {
 	return windowTerms{
-		window: make([]float64, s.model.centres.Cols),
-		u:      simd.NewMatrix(1, s.model.centres.Cols),
-		kernel: simd.NewMatrix(1, s.model.centres.Rows),
+		window: make([]float64, s.model.spec.centres.Cols),
+		u:      simd.NewMatrix(1, s.model.spec.centres.Cols),
+		kernel: simd.NewMatrix(1, s.model.spec.centres.Rows),
 	}
 }
 
@@ -154,7 +154,7 @@ func (s *shift) prepareFactored(w *windowTerms, window, dots []float64) {
 	s.project(dots, w.u.Row(0))
 	s.setKernel(w)
 	simd.Exp(w.kernel.Row(0))
-	floats.Mul(w.kernel.Row(0), s.model.weights)
+	floats.Mul(w.kernel.Row(0), s.model.spec.weights)
 }
 
 // prepareDirect sets w.kernel to log k(u, c) with the moved features of u at zero.
@@ -169,13 +169,13 @@ func (s *shift) prepareDirect(w *windowTerms, window []float64) {
 func (s *shift) setWindow(w *windowTerms, window []float64) {
 	copy(w.window, window)
 	s.model.spec.clamp(w.window, s.ranges)
-	s.model.spec.scale(w.u.Row(0), w.window)
+	s.model.spec.scale(w.u.Row(0), w.window, s.model.spec.Scales)
 }
 
 func (s *shift) setKernel(w *windowTerms) {
 	m := s.model
 	w.linear = m.spec.Intercept + floats.Dot(m.spec.Slopes, w.u.Row(0))
-	logKernel(w.kernel, w.u, &m.packed, m.halfNorms)
+	logKernel(w.kernel, w.u, m.spec.packed, m.spec.halfNorms)
 }
 
 // directRows is how many offsets the direct form takes at once; their kernel rows fit the cache.
@@ -188,9 +188,9 @@ type directScratch struct{ moved, kernel simd.Matrix }
 func (s *shift) direct(means []float64, w *windowTerms, offsets simd.Matrix, scratch *directScratch) {
 	m := s.model
 	if scratch.moved.Cols != offsets.Rows || scratch.moved.Rows != len(s.features)+1 ||
-		scratch.kernel.Cols != m.centres.Rows {
+		scratch.kernel.Cols != m.spec.centres.Rows {
 		scratch.moved = scratch.moved.Resized(len(s.features)+1, offsets.Rows)
-		scratch.kernel = scratch.kernel.Resized(directRows, m.centres.Rows)
+		scratch.kernel = scratch.kernel.Resized(directRows, m.spec.centres.Rows)
 	}
 	s.move(scratch.moved, means[:offsets.Rows], w, offsets)
 	u := scratch.moved.T()
@@ -202,7 +202,7 @@ func (s *shift) direct(means []float64, w *windowTerms, offsets simd.Matrix, scr
 		}
 		simd.MulAdd(kernel, u.Block(first, 0, rows, u.Cols), s.moved())
 		for i := range rows {
-			means[first+i] += simd.ExpDot(kernel.Row(i), m.weights)
+			means[first+i] += simd.ExpDot(kernel.Row(i), m.spec.weights)
 		}
 	}
 }

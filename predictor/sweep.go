@@ -1,6 +1,7 @@
 package predictor
 
 import (
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -11,10 +12,15 @@ import (
 // Sweep evaluates a model on fixed windows for any number of offsets, as a calibration does.
 // It is safe for concurrent use.
 //
+// The offsets act on the model's main process. What further processes add to that is small, and is taken once, at the
+// middle of the offsets' ranges.
+//
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 type Sweep struct {
 	shift   *shift
 	windows [][]float64
+
+	added []float64 // by window: what further processes add, in ppm; nil with none
 
 	terms func() []windowTerms // for the direct form, made on first need
 
@@ -47,8 +53,20 @@ func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
 		}
 		return terms
 	})
+	if len(m.spec.Companions) > 0 {
+		middle := make([]float64, len(inputs))
+		for j, shift := range inputs {
+			middle[j] = (shift.Min + shift.Max) / 2
+		}
+		e := evaluation{spec: &m.spec}
+		for block := range slices.Chunk(windows, windowsAtOnce) {
+			e.load(block, s.inputs, middle)
+			e.predict()
+			w.added = append(w.added, floats.SubTo(e.nox, e.nox, e.byProcess.Row(0))...)
+		}
+	}
 	if s.factors {
-		kernels, dots := simd.NewMatrix(len(windows), m.centres.Rows), simd.NewMatrix(len(windows), len(inputs))
+		kernels, dots := simd.NewMatrix(len(windows), m.spec.centres.Rows), simd.NewMatrix(len(windows), len(inputs))
 		a := s.newWindowTerms()
 		for t, window := range windows {
 			a.kernel = kernels.Block(t, 0, 1, kernels.Cols)
@@ -84,7 +102,8 @@ func (w *Sweep) Predict(nox, offsets [][]float64) {
 		w.direct(nox, scratch)
 	}
 	for i := range offsets {
-		s.model.toPPM(nox[i][:len(w.windows)])
+		s.model.spec.toPPM(nox[i][:len(w.windows)])
+		floats.Add(nox[i][:len(w.added)], w.added)
 	}
 }
 

@@ -33,12 +33,18 @@ func Train(ctx context.Context, data *Dataset, options Options) (*Model, error) 
 	if err != nil {
 		return nil, err
 	}
+	if options.averages() {
+		best.data, best.model.spec.Means = data.examples(best.sensor, meanTimes[:]...), meanTimes[:]
+	}
 	held, err := t.holdOut(ctx, best)
 	if err != nil {
 		return nil, err
 	}
-	best.model.describeErrors(best.data, held)
-	best.model.describeConditions(data, best.data, held)
+	if options.averages() {
+		best.model.spec.average(held, best.data.nox)
+	}
+	best.model.describeErrors(best.data, held.points)
+	best.model.describeConditions(data, best.data, held.points)
 	file, err := best.model.encode()
 	if err != nil {
 		return nil, err
@@ -97,34 +103,60 @@ func (t *trainer) each(ctx context.Context, n int, fit func(i int) error) error 
 	return cmp.Or(err, cmp.Or(errs...))
 }
 
-// holdOut predicts each fold from a model that has seen none of it, not even in its transforms or length scales.
-func (t *trainer) holdOut(ctx context.Context, c *candidate) ([]covariates, error) {
-	held := make([]covariates, len(c.data.nox))
-	return held, t.each(ctx, folds, func(fold int) error {
-		chosen := c.data.allBut(fold)
-		model, h, err := fitBasis(ctx, c.data, chosen, c.recipe)
-		if err != nil {
+// heldOut is the prediction of each example by a model that has seen nothing of its fold, not even in its transforms or
+// length scales.
+type heldOut struct {
+	points    []covariates
+	byProcess simd.Matrix // in ppm, with a row for the main process, and then each companion
+}
+
+// holdOut fits each process without each fold. It also fits the candidate's companions to all the data.
+func (t *trainer) holdOut(ctx context.Context, c *candidate) (*heldOut, error) {
+	d, data := &c.model.spec, c.data
+	kernels := []kernel{rbf}
+	if d.Means != nil {
+		kernels, d.Companions = append(kernels, companionKernels...), make([]companion, len(companionKernels))
+	}
+	held := &heldOut{make([]covariates, len(data.nox)), simd.NewMatrix(len(kernels), len(data.nox))}
+	return held, t.each(ctx, len(d.Companions)+folds*len(kernels), func(job int) (err error) {
+		if job < len(d.Companions) {
+			d.Companions[job], err = d.fitCompanion(ctx, companionKernels[job], data, data.allBut(-1), c.centres)
 			return err
 		}
-		moments, err := model.moments(ctx, h, c.data, chosen)
-		if err != nil {
-			return err
+		fold, k := (job-len(d.Companions))%folds, len(kernels)-1-(job-len(d.Companions))/folds // the slowest first
+		if k == 0 {
+			return held.fitMain(ctx, c, fold)
 		}
-		if err := model.solve(h, moments); err != nil {
-			return err
+		without := c.fitTransforms(data, data.allBut(fold)).spec
+		without.Means = d.Means
+		fitted, err := without.fitCompanion(ctx, kernels[k], data, data.allBut(fold), c.centres)
+		if err == nil {
+			without.predictExamples(held.byProcess.Row(k), &fitted.process, data, data.parts[fold])
 		}
-		probe, window := model.Probe(nil), make([]float64, c.data.layout.features())
-		for _, i := range c.data.parts[fold] {
-			held[i] = probe.covariatesAt(c.data.window(window, i), nil)
-		}
-		return nil
+		return err
 	})
 }
 
-// fitBasis fits all of a model but its weights: the transforms, the hyperparameters and the centres.
-func fitBasis(ctx context.Context, data *examples, chosen []int, r recipe) (*Model, hyperparameters, error) {
-	const pointsPerCentre = 16 // more hardly move the centres
-	rng := rand.New(rand.NewPCG(1, uint64(len(chosen))))
+// fitMain predicts a fold by the main process.
+func (held *heldOut) fitMain(ctx context.Context, c *candidate, fold int) error {
+	chosen := c.data.allBut(fold)
+	model, h, err := c.fitBasis(ctx, c.data, chosen)
+	if err != nil {
+		return err
+	}
+	if err := model.spec.fitWeights(ctx, &model.spec.process, h, c.data, chosen); err != nil {
+		return err
+	}
+	probe, window := model.Probe(nil), make([]float64, c.data.layout.features())
+	for _, i := range c.data.parts[fold] {
+		held.byProcess.Row(0)[i] = probe.At(c.data.window(window, i), nil).NOx
+		held.points[i] = probe.covariatesOf(0)
+	}
+	return nil
+}
+
+// fitTransforms returns a model that has its transforms, and no process yet.
+func (r recipe) fitTransforms(data *examples, chosen []int) *Model {
 	nox := data.sortedNOx(chosen)
 	m := &Model{spec: description{Shape: data.layout, Facts: Summary{
 		Examples: len(chosen), InputTransform: r.input, OutputTransform: r.output, Sensor: r.sensor,
@@ -136,19 +168,33 @@ func fitBasis(ctx context.Context, data *examples, chosen []int, r recipe) (*Mod
 		m.spec.Facts.Inputs = append(m.spec.Facts.Inputs, Range{sorted[0], sorted[len(sorted)-1]})
 	}
 	m.spec.fitOutput(r.output, nox)
-	h, err := search(ctx, &m.spec, data, chosen, rng)
+	return m
+}
+
+// fitBasis fits all of a plain model but its weights.
+func (r recipe) fitBasis(ctx context.Context, data *examples, chosen []int) (*Model, hyperparameters, error) {
+	m := r.fitTransforms(data, chosen)
+	h, err := m.spec.fitBasis(ctx, &m.spec.process, data, chosen, r.centres)
+	m.spec.Facts.Centres = m.spec.centres.Rows
+	return m, h, err
+}
+
+// fitBasis fits a process's hyperparameters and centres.
+func (d *description) fitBasis(ctx context.Context, p *process, data *examples, chosen []int, centres int) (hyperparameters, error) {
+	const pointsPerCentre = 16 // more hardly move the centres
+	rng := rand.New(rand.NewPCG(uint64(2+slices.Index(companionKernels, p.Kernel)), uint64(len(chosen))))
+	h, err := d.search(ctx, p, data, chosen, rng)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	sample := newSampler(chosen, rng).take(min(len(chosen), pointsPerCentre*r.centres))
-	u := simd.NewMatrix(len(sample), data.layout.features())
+	sample := newSampler(chosen, rng).take(min(len(chosen), pointsPerCentre*centres))
+	u := simd.NewMatrix(len(sample), len(p.Scales))
 	for row, i := range sample {
-		m.spec.scale(u.Row(row), data.window(u.Row(row), i))
+		d.scale(u.Row(row), data.window(u.Row(row), i), p.Scales)
 	}
-	m.centres = chooseCentres(u, r.centres, rng)
-	m.spec.Facts.Centres = m.centres.Rows
-	m.prepare()
-	return m, h, nil
+	p.centres = chooseCentres(u, centres, rng)
+	p.prepare()
+	return h, nil
 }
 
 func (d *description) fitOutput(kind string, sorted []float64) {

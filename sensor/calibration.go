@@ -8,8 +8,8 @@ import (
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
 
-// ErrRejected is wrapped by the error for a calibration that was turned down on its merits: it would have predicted
-// worse than the one in force, or the NOx sensor could not be trusted. That is routine, and no failure.
+// ErrRejected is wrapped by the error for a calibration that was turned down on its merits: its segment could
+// teach nothing, or the NOx sensor could not be trusted. That is routine, and no failure.
 var ErrRejected = calib.ErrRejected
 
 // Summary is what a calibration found, without its draws.

@@ -2,12 +2,7 @@ package sensor
 
 import (
 	"context"
-	"math"
-	"slices"
 	"time"
-
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/config"
@@ -73,37 +68,10 @@ func (j *Job) calibrate(ctx context.Context, c *Calibration) (*calib.Predictive,
 		return nil, err
 	}
 	c.Posterior, c.Method, c.Offsets, c.EffectiveSize, c.Note = posterior, posterior.Method, posterior.Estimates(), posterior.EffectiveSize, posterior.Note
-	c.Gain, c.LocalPPM = j.restOfCorrection(posterior, predictive)
-	nominal, n := j.model.Probe(nil), float64(c.Ticks)
-	for t, measured := range j.segment.NOx {
-		before, after := measured-nominal.At(j.segment.Windows[t], nil).NOx, measured-predictive.Centre(j.segment.Windows[t])
-		c.MeanError += before / n
-		c.RMSEBefore += before * before / n
-		c.RMSEAfter += after * after / n
+	review := predictive.Review(j.segment)
+	c.MeanError, c.RMSEBefore, c.RMSEAfter, c.LocalPPM = review.MeanError, review.RMSEBefore, review.RMSEAfter, review.LocalRMS
+	if gain := review.Gain; gain != nil {
+		c.Gain = &verdict.Interval{Value: gain.Median, Lo: gain.Lo, Hi: gain.Hi}
 	}
-	c.RMSEBefore, c.RMSEAfter = math.Sqrt(c.RMSEBefore), math.Sqrt(c.RMSEAfter)
 	return predictive, nil
-}
-
-// restOfCorrection returns what a posterior has beside its offsets: its gain, and the root mean square of its local
-// correction over the segment. abc-ks has neither.
-func (j *Job) restOfCorrection(posterior *calib.Posterior, predictive *calib.Predictive) (*verdict.Interval, *float64) {
-	if posterior.Sequential == nil {
-		return nil, nil
-	}
-	gains := slices.Sorted(slices.Values(posterior.Sequential.Gains))
-	at := func(level float64) float64 { return 1 + stat.Quantile(level, stat.Empirical, gains, nil) }
-	mean := make([]float64, len(posterior.Prior))
-	for _, draw := range posterior.Draws {
-		floats.AddScaled(mean, 1/float64(len(posterior.Draws)), draw)
-	}
-	var inputs []int
-	for _, bias := range posterior.Prior[1:] {
-		inputs = append(inputs, slices.Index(j.config.Layout.Inputs, bias.Signal))
-	}
-	probe, gain, squares := j.model.Probe(inputs), 1+stat.Mean(gains, nil), 0.0
-	for _, window := range j.segment.Windows {
-		squares += math.Pow(predictive.Centre(window)-gain*probe.At(window, mean[1:]).NOx-mean[0], 2)
-	}
-	return &verdict.Interval{Value: at(0.5), Lo: at(0.025), Hi: at(0.975)}, new(math.Sqrt(squares / float64(len(j.segment.Windows))))
 }

@@ -25,7 +25,7 @@ func newLearnt(c *config.Config) learnt {
 }
 
 const (
-	mostEarlier = 24  // two hours of calibrations at the default pace, which is as far back as an onset can be found
+	mostEarlier = 24  // two hours of calibrations at the default pace; from an older onset only the reference is left
 	mostHistory = 288 // a day of them
 )
 

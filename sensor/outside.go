@@ -5,6 +5,7 @@ import (
 
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/gauss"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/sensor/verdict"
 	"github.com/noxd-project/noxd/window"
@@ -92,8 +93,7 @@ func (s *Sensor) placeRecord(r *Record, inputs []float64, p *calib.Prediction) {
 	var variance float64
 	r.Beyond, variance = s.territory.nameGates(r.Beyond, r.Tick)
 	if variance > 0 {
-		const z95 = 1.96
-		half := z95 * math.Sqrt(variance)
+		half := gauss.Z95 * math.Sqrt(variance)
 		p.Lo, p.Hi = p.Median-math.Hypot(p.Median-p.Lo, half), p.Median+math.Hypot(p.Hi-p.Median, half)
 		p.Fixed, p.Outside = p.Fixed+variance, true
 	}

@@ -13,13 +13,15 @@ import (
 // segmentState is the segment that is being gathered, with the order of its windows' inputs.
 type segmentState struct {
 	Inputs   []string
+	Means    int // the values of running means that end each window
 	Gathered calib.Gathered
 }
 
 // storedSegment is its JSON. Neighbouring windows share most of their rows, so a window that follows on from the one
-// before has only its first row, which may be a running mean, and its last.
+// before has only its first row, which may be a running mean, its last, and the further means.
 type storedSegment struct {
 	Inputs   []string        `json:"inputs"`
+	Means    int             `json:"means,omitempty"`
 	Times    []time.Duration `json:"times_ns"`
 	NOx      []float64       `json:"nox_ppm"`
 	Windows  [][]float64     `json:"windows"`
@@ -36,11 +38,11 @@ func (s segmentState) MarshalJSON() ([]byte, error) {
 	windows := slices.Clone(g.Segment.Windows)
 	for i := 1; i < len(windows); i++ {
 		w, before := g.Segment.Windows[i], g.Segment.Windows[i-1]
-		if last := len(w) - row; last > row && slices.Equal(w[row:last], before[2*row:]) {
+		if last := len(w) - s.Means - row; last > row && slices.Equal(w[row:last], before[2*row:last+row]) {
 			windows[i] = slices.Concat(w[:row], w[last:])
 		}
 	}
-	return json.Marshal(storedSegment{s.Inputs, g.Segment.Times, g.Segment.NOx, windows, g.Segment.Repeated, g.Running, g.Waited, g.Taken})
+	return json.Marshal(storedSegment{s.Inputs, s.Means, g.Segment.Times, g.Segment.NOx, windows, g.Segment.Repeated, g.Running, g.Waited, g.Taken})
 }
 
 func (s *segmentState) UnmarshalJSON(text []byte) error {
@@ -49,25 +51,26 @@ func (s *segmentState) UnmarshalJSON(text []byte) error {
 		return err
 	}
 	windows, row := stored.Windows, len(stored.Inputs)
-	if len(windows) != len(stored.NOx) || len(windows) != len(stored.Times) || len(windows) > 0 && len(windows[0]) > maxStateSize/len(windows) {
+	if stored.Means < 0 || len(windows) != len(stored.NOx) || len(windows) != len(stored.Times) || len(windows) > 0 && len(windows[0]) > maxStateSize/len(windows) {
 		return errSegment
 	}
 	for i := 1; i < len(windows); i++ {
-		if w, before := windows[i], windows[i-1]; len(w) == 2*row && len(before) > 2*row {
-			windows[i] = slices.Concat(w[:row], before[2*row:], w[row:])
+		if w, before := windows[i], windows[i-1]; len(w)-stored.Means == 2*row && len(before) > len(w) {
+			windows[i] = slices.Concat(w[:row], before[2*row:len(before)-stored.Means], w[row:])
 		}
 	}
 	segment := calib.Segment{Times: stored.Times, Windows: windows, NOx: stored.NOx, Repeated: max(0, stored.Repeated)}
-	*s = segmentState{stored.Inputs, calib.Gathered{Segment: segment, Running: stored.Running, Waited: stored.Waited, Taken: stored.Taken}}
+	*s = segmentState{stored.Inputs, stored.Means, calib.Gathered{Segment: segment, Running: stored.Running, Waited: stored.Waited, Taken: stored.Taken}}
 	return nil
 }
 
-// inOrderOf returns the segment with its inputs in a layout's order. A config may list them in any.
-func (s segmentState) inOrderOf(layout predictor.Layout) (calib.Gathered, error) {
+// inOrderOf returns the segment with its inputs in a layout's order, as a config may list them in any. Each window
+// must have so many values of running means.
+func (s segmentState) inOrderOf(layout predictor.Layout, means int) (calib.Gathered, error) {
 	g, row := s.Gathered, len(layout.Inputs)
 	g.Segment.Windows = nil
 	for _, stored := range s.Gathered.Segment.Windows {
-		if len(s.Inputs) != row || len(stored) != row*layout.Ticks {
+		if len(s.Inputs) != row || len(stored) != row*layout.Ticks+means {
 			return g, errSegment
 		}
 		window := make([]float64, len(stored))

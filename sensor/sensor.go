@@ -250,3 +250,7 @@ func (s *Sensor) Verdict() verdict.Verdict {
 	v.ReferenceFixed = s.referenceFixed()
 	return v
 }
+
+// Finding returns the verdict's finding, or nil, at no cost. It is the same pointer until the finding changes, and must
+// not be changed.
+func (s *Sensor) Finding() *verdict.Finding { return s.judge.Latch().Finding }

@@ -81,7 +81,7 @@ func (s *Sensor) State() *State {
 			Calibration: &calibrationState{
 				Key: s.key(), Current: l.current, Reference: l.reference, Previous: l.previous(), Prior: s.config.Prior[1:], Evidence: s.judge.Evidence(),
 				FirstRan: l.firstRan, History: slices.Clip(l.history),
-				Segment: segmentState{s.config.Layout.Inputs, l.selector.Gathered()},
+				Segment: segmentState{s.config.Layout.Inputs, s.trip.window.Shape().MeanValues(), l.selector.Gathered()},
 			},
 		},
 		inherited: new(s.life.inherited), earlier: slices.Clone(l.earlier), begun: s.begun,
@@ -163,7 +163,7 @@ func (s *Sensor) dropOutlived(p *parts) (dropped []string) {
 
 func (s *Sensor) restoreLearnt(l *learnt, judge *check.Judge, stored *calibrationState, earlier []*Calibration) (err error) {
 	l.history = slices.Clip(stored.History)
-	gathered, err := stored.Segment.inOrderOf(s.config.Layout)
+	gathered, err := stored.Segment.inOrderOf(s.config.Layout, s.trip.window.Shape().MeanValues())
 	if err != nil {
 		return err
 	}

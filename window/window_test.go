@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/window"
 )
@@ -106,5 +108,27 @@ func TestDelayAndLagFollowAStep(t *testing.T) {
 	// The step came at 10. The oldest row stands for tick 15, and so has seen six ticks of it.
 	if want := 1 - math.Exp(-6./4); math.Abs(got[0]-want) > 1e-12 || got[1] != 1 {
 		t.Errorf("got %v, want [%g 1]", got, want)
+	}
+}
+
+func TestRunningMeansFollowTheirDefinitionAndSurviveARefill(t *testing.T) {
+	shape := window.Shape{Inputs: 1, Ticks: 2, Period: time.Second, Means: [3]time.Duration{4 * time.Second, time.Hour}}
+	w, sum := window.New(shape), 0.0
+	for second := range 60 {
+		if second == 30 {
+			content := w.Content()
+			w = window.New(shape)
+			w.Refill(content)
+		}
+		step := min(1, float64(second/50))
+		got := w.Push(&window.Tick{Time: time.Duration(second) * time.Second, Values: []float64{5 + step}})
+		if sum += 5 + step; second == 0 {
+			continue
+		}
+		// The short mean answers a step as a first-order lag does. The long one is still the plain mean.
+		want := []float64{5 - step*math.Expm1(-float64(second-49)/4), sum / float64(second+1)}
+		if len(got) != 4 || !floats.EqualApprox(got[2:], want, 1e-9) {
+			t.Fatalf("at %d s: got %v, want means of %v", second, got, want)
+		}
 	}
 }

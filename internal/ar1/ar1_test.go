@@ -9,17 +9,25 @@ import (
 
 func TestInnovationsGiveTheDenseGaussiansLikelihood(t *testing.T) {
 	times, values := []float64{0, 1, 2, 5, 6, 40, 41}, []float64{0.3, -1, 0.2, 2, 1.5, -0.7, 0}
-	f := Filter{WhiteVariance: 0.3, ARVariance: 1.7, TimeConstant: 4}
+	f, lasts := Filter{White: 0.3, Variances: Parts{1.7, 0.4, 0.9}}, Parts{4, 0.5, 30}
 	covariance := mat.NewSymDense(len(times), nil)
-	var squares, logDet float64
+	var (
+		squares, logDet float64
+		state, decay    Parts
+	)
 	for i, at := range times {
-		for j := range i + 1 {
-			covariance.SetSym(i, j, f.ARVariance*math.Exp((times[j]-at)/f.TimeConstant))
+		covariance.SetSym(i, i, f.White)
+		for k, variance := range f.Variances {
+			for j := range i + 1 {
+				covariance.SetSym(i, j, covariance.At(i, j)+variance*math.Exp((times[j]-at)/lasts[k]))
+			}
+			if i > 0 {
+				decay[k] = math.Exp((times[i-1] - at) / lasts[k])
+			}
 		}
-		covariance.SetSym(i, i, f.ARVariance+f.WhiteVariance)
-		row := []float64{values[i]}
-		logDet -= 2 * math.Log(f.Whiten(row, at-times[max(0, i-1)]).Scale)
-		squares += row[0] * row[0]
+		step := f.Next(decay, 0)
+		innovation := step.Apply(&state, values[i])
+		squares, logDet = squares+innovation*innovation, logDet-2*math.Log(step.Scale)
 	}
 	var (
 		factor mat.Cholesky

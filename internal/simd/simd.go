@@ -98,3 +98,14 @@ func tileGo(depth int, a []float64, aRow, aCol int, b, c []float64, cRow int) {
 		out[0], out[1], out[2], out[3] = s0, s1, s2, s3
 	}
 }
+
+// NegativeRoot replaces each x by −√(factor·x), or by 0 where that product is negative.
+func NegativeRoot(x []float64, factor float64) {
+	for i, v := range x {
+		if v *= factor; v > 0 {
+			x[i] = -math.Sqrt(v)
+		} else {
+			x[i] = 0
+		}
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/internal/gauss"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
@@ -169,7 +170,7 @@ func (q *Inquiry) Run(ctx context.Context) Conclusion {
 	inputs := q.ofInputs(ctx)
 	early := q.entries[len(q.entries)-1].ran-q.onset.Ran < enough
 	undecided := Conclusion{onset: q.onset}
-	if sensor.rmse < finding.Disagreement/explainsAll && sensor.misfit < z95*z95 {
+	if sensor.rmse < finding.Disagreement/explainsAll && sensor.misfit < gauss.Z95*gauss.Z95 {
 		q.still = nil // a changed engine would not be so simple
 	}
 	switch {

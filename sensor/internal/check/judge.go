@@ -7,6 +7,7 @@ import (
 
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/internal/clock"
+	"github.com/noxd-project/noxd/internal/gauss"
 	"github.com/noxd-project/noxd/internal/stillness"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/sensor/verdict"
@@ -37,6 +38,7 @@ type Judge struct {
 	period, step time.Duration // of the ticks, and the least between two samples
 	nominal      *nominal
 	ranges       []stillness.Range
+	newest       int // where a window has its newest row
 	topPPM       float64
 	reference    *calib.Predictive // nil before the first calibration
 
@@ -62,7 +64,7 @@ func New(options Options, model *predictor.Model) *Judge {
 	period, summary := model.Layout().Period, model.Summary()
 	j := &Judge{
 		limits: limits{options, summary.NOxStdDev}, period: period, step: (time.Second + period - 1) / period * period,
-		nominal: newNominal(model, options.Prior[1:]), topPPM: summary.NOx.Max,
+		nominal: newNominal(model, options.Prior[1:]), topPPM: summary.NOx.Max, newest: (model.Layout().Ticks - 1) * len(summary.Inputs),
 	}
 	for _, r := range summary.Inputs {
 		j.ranges = append(j.ranges, stillness.Range(r))
@@ -110,7 +112,7 @@ func (j *Judge) examine(t Tick) (lost bool) {
 	e, run := &j.evidence, &j.memory.Run
 	if t.Ran-e.Stayed >= j.step {
 		e.Stayed = t.Ran
-		e.Stays.Add(t.Window[len(t.Window)-len(j.ranges):], j.ranges, t.Time, t.Ran, j.step)
+		e.Stays.Add(t.Window[j.newest:][:len(j.ranges)], j.ranges, t.Time, t.Ran, j.step)
 	}
 	if math.IsNaN(t.Measured) {
 		j.memory.Silence += j.period
@@ -148,7 +150,7 @@ func (j *Judge) examine(t Tick) (lost bool) {
 	expected := s.expected(e.Filter.Mean)
 	j.judge(s, t.Outlet, covers)
 	// A reading that falls to nothing is a dropout too.
-	j.recent.lastLost = math.Abs(t.Measured) < 0.05*expected && t.Measured < expected-2*z95*s.spread
+	j.recent.lastLost = math.Abs(t.Measured) < 0.05*expected && t.Measured < expected-2*gauss.Z95*s.spread
 	return j.recent.lastLost
 }
 

@@ -108,7 +108,7 @@ func (n *nominal) slopes(t *track, window []float64) []float64 {
 			up[j], down[j] = up[j]+nudge*halfWidth(bias), down[j]-nudge*halfWidth(bias)
 			nudged = append(nudged, up, down)
 		}
-		n.ensemble = n.model.Ensemble(nudged, n.inputs)
+		n.ensemble = n.model.Plain().Ensemble(nudged, n.inputs)
 	}
 	n.ensemble.Predict(n.nox, window)
 	for j := range n.biases {

@@ -111,8 +111,9 @@ type limits struct {
 const fewestSamples = 8
 
 const (
-	// changeChances is how many tests are made of one stretch: each sign of six kinds of change, at two onsets.
-	changeChances = 24
+	// changeChances is how many tests are made of one stretch: each sign of four kinds of change and one sign of two
+	// more, at two onsets.
+	changeChances = 20
 
 	// priorVisits is the degrees of freedom that a stretch has before the engine has moved at all.
 	priorVisits = 6

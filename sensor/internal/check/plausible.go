@@ -3,6 +3,7 @@ package check
 import (
 	"math"
 
+	"github.com/noxd-project/noxd/internal/gauss"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
 
@@ -83,9 +84,6 @@ func (l *limits) implausibility(estimate line) float64 {
 	return estimate.distance(l.healthy()) / l.plausibleThreshold()
 }
 
-// z95 is the standard score of a 95 % interval's ends.
-const z95 = 1.959963984540054
-
 // grossGain is the gain error, as a factor either way, that the evidence must rule out before a sensor is called ok.
 // Readings at one load cannot tell a gain from an offset.
 const grossGain = 2.0
@@ -93,7 +91,7 @@ const grossGain = 2.0
 // decisive reports whether a line is known well enough to rule out a gross error.
 func (l *limits) decisive(estimate line) bool {
 	offsets := l.healthy().offset
-	return estimate.distance(box{offsets, [2]float64{-10, 1 / grossGain}}) > z95 && estimate.distance(box{offsets, [2]float64{grossGain, 100}}) > z95
+	return estimate.distance(box{offsets, [2]float64{-10, 1 / grossGain}}) > gauss.Z95 && estimate.distance(box{offsets, [2]float64{grossGain, 100}}) > gauss.Z95
 }
 
 // smallestFromStart returns the least gain error and offset that would have been found implausible on this evidence,
@@ -142,6 +140,6 @@ func (l *limits) explain(estimate line) verdict.Explanation {
 const unrelatedGain = 0.25
 
 func interval(value, variance float64) *verdict.Interval {
-	half := z95 * math.Sqrt(max(0, variance))
+	half := gauss.Z95 * math.Sqrt(max(0, variance))
 	return &verdict.Interval{Value: value, Lo: value - half, Hi: value + half}
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/internal/gauss"
 )
 
 // perPPMKg is the grams of NOx, counted as NO₂, in a kilogram of exhaust at 1 ppm.
@@ -51,7 +52,7 @@ func (t Totals) Plus(now, before Totals) Totals {
 
 // Interval returns the 95 % interval of Grams. It leaves out the error of the flow.
 func (t Totals) Interval() (lo, hi float64) {
-	half := 1.96 * math.Sqrt(t.Systematic*t.Systematic+t.NoiseVariance)
+	half := gauss.Z95 * math.Sqrt(t.Systematic*t.Systematic+t.NoiseVariance)
 	return max(0, t.Grams-half), t.Grams + half
 }
 

@@ -15,10 +15,9 @@ import (
 func (j Job) Replay(ctx context.Context, s *sensor.Sensor, observer sensor.Observer) (sensor.Replayed, error) {
 	next := observer.Calibration
 	observer.Calibration = func(summary *sensor.Summary, refusal error) error {
-		switch {
-		case refusal == nil:
+		if refusal == nil {
 			j.WarnOf(summary)
-		case s.Calibration() == nil || !errors.Is(refusal, sensor.ErrRejected): // to keep a better one is routine
+		} else {
 			j.Reader.Warn(fmt.Sprintf("calibration at %s rejected: %v", clock.Text(summary.To), refusal))
 		}
 		if next == nil {

@@ -43,6 +43,7 @@ func TestCalibrationBeatsTheECUsOwnVirtualSensor(t *testing.T) {
 	}
 }
 
+// The limits are the times that release 0.1 took, in seconds.
 func TestTheSharedFaultsAreRaisedInTimeAndStay(t *testing.T) {
 	testenv.Slow(t)
 	const onset = 1800 * time.Second
@@ -50,7 +51,7 @@ func TestTheSharedFaultsAreRaisedInTimeAndStay(t *testing.T) {
 	for _, c := range []struct {
 		name   string
 		within time.Duration
-	}{{"healthy", 0}, {"stuck", 60}, {"offset", 180}, {"gain", 180}, {"slow", 180}, {"drift", 2100}} {
+	}{{"healthy", 0}, {"stuck", 18}, {"offset", 24}, {"gain", 19}, {"slow", 49}, {"drift", 1509}} {
 		p := trained(t, "simulated", "")
 		var raised time.Duration
 		var apart offline.Tally

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 
 	"go.uber.org/zap"
 
@@ -27,7 +26,7 @@ func newWorker(log *zap.Logger) *worker {
 }
 
 // configure takes a finding that the sensor already has as known.
-func (w *worker) configure(s *sensor.Sensor) { w.finding = s.Verdict().Finding }
+func (w *worker) configure(s *sensor.Sensor) { w.finding = s.Finding() }
 
 func (w *worker) startIfDue(ctx context.Context, s *sensor.Sensor) {
 	if w.cancel != nil {
@@ -62,9 +61,6 @@ func (w *worker) apply(s *sensor.Sensor, outcome sensor.Outcome) *sensor.Summary
 	w.cancel = nil
 	summary, err := s.Apply(outcome)
 	switch {
-	case errors.Is(err, sensor.ErrRejected) && s.Calibration() != nil: // to keep a better one is routine
-		w.rejected++
-		w.log.Info("calibration rejected", zap.String("reason", err.Error()))
 	case err != nil:
 		w.rejected++
 		w.log.Warn("calibration rejected", zap.String("reason", err.Error()))
@@ -82,15 +78,14 @@ func (w *worker) apply(s *sensor.Sensor, outcome sensor.Outcome) *sensor.Summary
 
 // hasNewFinding logs the finding too.
 func (w *worker) hasNewFinding(s *sensor.Sensor) bool {
-	v := s.Verdict()
-	if v.Finding == w.finding {
+	if s.Finding() == w.finding {
 		return false
 	}
-	w.finding = v.Finding
-	if v.Finding == nil {
+	w.finding = s.Finding()
+	if w.finding == nil {
 		w.log.Info("the NOx sensor has come alive, and was only heating; its finding is withdrawn")
 	} else {
-		w.log.Error("the check has a finding", zap.String("verdict", v.Headline()))
+		w.log.Error("the check has a finding", zap.String("verdict", s.Verdict().Headline()))
 	}
 	return true
 }

@@ -1,0 +1,5 @@
+// Package gauss has what noxd's intervals share of the Gaussian distribution.
+package gauss
+
+// Z95 is the standard score at each end of a central 95 % interval.
+const Z95 = 1.959963984540054
