@@ -41,7 +41,7 @@ type Options struct {
 	NoisePPM float64
 
 	// For abc-smc:
-	Particles int // 256
+	Particles int // 192
 
 	// For abc-ks:
 	Pilot    int     // draws that set the tolerance: 1,000
@@ -75,7 +75,7 @@ func (o Options) Validate() error {
 
 func (o Options) withDefaults() Options {
 	o.Method = cmp.Or(o.Method, methodSMC)
-	o.Particles = cmp.Or(o.Particles, 256)
+	o.Particles = cmp.Or(o.Particles, 192)
 	o.Pilot = cmp.Or(o.Pilot, 1000)
 	o.Main = cmp.Or(o.Main, 10_000)
 	o.Keep = cmp.Or(o.Keep, 500)

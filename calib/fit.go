@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"time"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -34,7 +33,7 @@ type fit struct {
 var (
 	whiteShares    = []float64{0.1, 0.3, 0.6, 0.9}
 	noiseSeconds   = []float64{1.5, 4, 12}
-	localVariances = []float64{0.03, 0.15, 0.75, 4}
+	localVariances = []float64{0.03, 0.15, 0.75}
 	driftPaces     = []float64{1, 10, 100, 1e4}
 )
 
@@ -46,6 +45,8 @@ func (p problem) newFit(ctx context.Context, past *memory, start []float64) (*fi
 	// Were the model linear, five steps would leave 0.2⁵ of the way for the last linearisation. The sampler
 	// corrects what is left.
 	const steps, damping = 6, 0.8
+	// It ends sooner once no input's offset moves by more than this share of its range, as after an earlier calibration.
+	const settled = 0.05
 	f := &fit{
 		problem: p, components: p.components(), past: past,
 		noise:         noise{whiteShare: 0.3, seconds: 4, variance: 1}, // mid-grid, and as large as the held-out error
@@ -67,8 +68,14 @@ func (p problem) newFit(ctx context.Context, past *memory, start []float64) (*fi
 		if slices.ContainsFunc(f.mean, notFinite) {
 			return nil, errors.New("the fit does not converge; check the segment for wild values")
 		}
+		moves := step == 0 // the noise has only just been chosen
 		for i, bias := range f.widest().box {
-			theta[i] += damping * (bias.clamp(f.mean[i]) - theta[i])
+			way := bias.clamp(f.mean[i]) - theta[i]
+			theta[i] += damping * way
+			moves = moves || i > 0 && i < f.gain() && math.Abs(way) > settled*(bias.Max-bias.Min)
+		}
+		if !moves {
+			break
 		}
 	}
 	return f, nil
@@ -76,11 +83,12 @@ func (p problem) newFit(ctx context.Context, past *memory, start []float64) (*fi
 
 func (f *fit) widest() component { return f.components[len(f.components)-1] }
 
-// assumedNoise is the noise of the likelihood: the segment's, made larger, and with the parts that last.
+// assumedNoise is the noise of the likelihood: the segment's, with more of it white, and with the parts that last. Whitening
+// makes much of the steps from tick to tick. A model errs in those too, by more than a calm segment shows, and the fit
+// would bend the offsets to follow them.
 func (f *fit) assumedNoise() noise {
-	const inflation = 1.3 // empirical: the noise is never quite as modelled, and the memory would claim too much
 	n := f.noise
-	n.variance, n.dwell, n.slow = inflation*n.variance, f.tuning.dwell, f.tuning.slow
+	n.rough, n.dwell, n.slow = f.tuning.rough*(1-n.whiteShare)*n.variance, f.tuning.dwell, f.tuning.slow
 	return n
 }
 
@@ -136,23 +144,12 @@ func (f *fit) choosePriors() {
 	}
 	likelihood, lowest := f.carried.plus(1, segment), math.Inf(1)
 	for i, variance := range localVariances {
-		variance = max(variance, f.leastLocal())
 		deviance := f.marginalDeviance(likelihood, variance) + localStepDeviance*float64(i)
 		if deviance < lowest {
 			lowest, f.localVariance = deviance, variance
 		}
 	}
 	f.mean = modelAverage(f.components, f.withNuisancePriors(likelihood, f.localVariance))
-}
-
-// leastLocal is the least τ². In an engine's first minutes a local error is mostly its warming up, and passes. The longer
-// it has been watched, the more of that error is its own.
-func (f *fit) leastLocal() float64 {
-	const long = 30 * time.Minute // of segments; empirical
-	if f.past == nil {
-		return 0
-	}
-	return f.tuning.leastLocal * min(1, f.past.Seconds/long.Seconds())
 }
 
 // choosePace scores each pace by the predictive density p(segment | past) = p(segment, past)/p(past).
@@ -169,6 +166,8 @@ func (f *fit) choosePace(segment quadratic) {
 		deviance := both - f.marginalDeviance(carried, f.localVariance) + paceStepDeviance*float64(i)
 		if deviance < lowest {
 			lowest, f.pace, f.carried = deviance, pace, carried
+		} else if deviance > lowest+paceStepDeviance {
+			break // more process noise has made the segment less likely, so its offsets have not moved
 		}
 	}
 }

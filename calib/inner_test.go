@@ -23,9 +23,11 @@ func TestKSAgreesWithGonumAndItsBoundNeverOverstates(t *testing.T) {
 		}
 		r, counts := newRanker(observed), make([]int32, n+1)
 		want := int(math.Round(float64(n) * stat.KolmogorovSmirnov(r.sorted, nil, slices.Sorted(slices.Values(simulated)), nil)))
+		lowest, highest := n, 0
 		for i, v := range simulated {
 			counts[r.rank(v)]++
-			if got := distance(counts, n-1-i); got > want || i == n-1 && got != want {
+			lowest, highest = min(lowest, r.rank(v)), max(highest, r.rank(v))
+			if got := distance(counts, lowest, highest, n-1-i); got > want || i == n-1 && got != want {
 				t.Fatalf("after %d of %d: got %d, want %d", i+1, n, got, want)
 			}
 		}

@@ -47,11 +47,14 @@ func (r *ranker) rank(v float64) int {
 // distance returns n·sup |F_simulated − F_observed|, the KS distance times the sample size, given the count of
 // simulated values at each rank.
 // While some values are still to be simulated, it returns the least that the distance can come to.
-func distance(counts []int32, pending int) int {
-	lead, most, least := 1, 0, 1 // the simulated values below each observed one, less the observed ones
-	for _, count := range counts[:len(counts)-1] {
+// All that have been simulated have ranks from lowest to highest.
+func distance(counts []int32, lowest, highest, pending int) int {
+	last := len(counts) - 1
+	lead := 1 - lowest // the simulated values below each observed one, less the observed ones
+	most, least := 0, lead
+	for _, count := range counts[lowest:min(highest+1, last)] {
 		lead += int(count) - 1
 		most, least = max(most, lead), min(least, lead)
 	}
-	return max(most, 1-least-pending)
+	return max(most, 1-min(least, lead-max(0, last-highest-1))-pending)
 }

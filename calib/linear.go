@@ -3,7 +3,6 @@ package calib
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/noxd-project/noxd/internal/ar1"
 	"github.com/noxd-project/noxd/internal/simd"
 	"github.com/noxd-project/noxd/predictor"
 )
@@ -16,9 +15,10 @@ import (
 type linearisation struct {
 	layout
 	rows              simd.Matrix
-	spreads           []float64   // σₜ, in ppm
-	decays            []ar1.Parts // of the noise that lasts
-	oneOperatingPoint bool        // the place hardly varies over the segment, as in a long idle
+	spreads           []float64 // σₜ, in ppm
+	added             []float64 // to the NOx of the model's main process, by its others
+	decays            []float64 // of the dwell
+	oneOperatingPoint bool      // the place hardly varies over the segment, as in a long idle
 }
 
 func (p problem) linearise(probe *predictor.Probe, theta []float64) linearisation {
@@ -39,10 +39,11 @@ func (p problem) linearise(probe *predictor.Probe, theta []float64) linearisatio
 		row[l.unknowns()] = p.segment.NOx[t] - point.NOx + floats.Dot(row[1:l.gain()], offsets)
 		floats.Scale(1/point.Spread, row)
 		copy(row[l.theta():], phi)
+		l.added = append(l.added, point.NOx-point.Plain)
 		copy(places.Row(t), point.Place)
 		row[l.passing()], l.spreads[t] = 1, point.Spread
 	}
-	l.decays, l.oneOperatingPoint = p.segment.lastingDecays(places), hardlyVaries(places)
+	l.decays, l.oneOperatingPoint = p.segment.dwellDecays(places), hardlyVaries(places)
 	return l
 }
 

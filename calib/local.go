@@ -21,6 +21,9 @@ type localBasis struct {
 	phi    []float64
 }
 
+// trendReach bounds each trend, in dispersions. It is empirical.
+const trendReach = 0.5
+
 // The bumps lie a fifth of the training range apart, and the last is beyond it.
 const levelBumps, bumpsInRange = 7, 5
 
@@ -32,7 +35,10 @@ func newLocalBasis(model *predictor.Model, t tuning) localBasis {
 func (b *localBasis) at(point *predictor.Point) []float64 {
 	b.phi = append(append(b.phi[:0], point.Place...), point.Trends...)
 	floats.Scale(b.tuning.place, b.phi[:len(point.Place)])
-	floats.Scale(b.tuning.trend, b.phi[len(point.Place):])
+	for i, trend := range point.Trends {
+		// A rare value, such as a fuel cut's, lies far out, where a line that was fitted without it means nothing.
+		b.phi[len(point.Place)+i] = b.tuning.trend * trend / math.Sqrt(1+trend*trend/(trendReach*trendReach))
+	}
 	level := bumpsInRange * (point.NOx - b.nox.Min) / max(b.nox.Max-b.nox.Min, 1e-100)
 	for k := range levelBumps {
 		apart := level - float64(k)

@@ -15,10 +15,9 @@ type memory struct {
 	// they count once however many segments there have been.
 	Evidence quadratic `json:"evidence"`
 
-	Ticks    float64 `json:"ticks"`             // the discounted number of visits to operating points behind Variance
-	Variance float64 `json:"noise"`             // of the residuals, in squared spreads
-	Pace     float64 `json:"pace"`              // the multiple of driftPerHour, smoothed
-	Seconds  float64 `json:"seconds,omitempty"` // of all segments so far
+	Ticks    float64 `json:"ticks"` // the discounted number of visits to operating points behind Variance
+	Variance float64 `json:"noise"` // of the residuals, in squared spreads
+	Pace     float64 `json:"pace"`  // the multiple of driftPerHour, smoothed
 	hours    float64 // of running between its segment's end and that of the new one
 }
 
@@ -73,16 +72,15 @@ func (f *fit) nextMemory() memory {
 	}
 	next := memory{Evidence: f.carried.plus(1, segment), Ticks: heldOutVisits, Variance: heldOutNoise, Pace: 1}
 	if f.past != nil {
-		next.Ticks, next.Variance, next.Seconds = discount*f.past.Ticks, f.past.Variance, f.past.Seconds
+		next.Ticks, next.Variance = discount*f.past.Ticks, f.past.Variance
 		next.Pace = math.Exp(discount*math.Log(f.past.Pace) + (1-discount)*math.Log(f.pace))
 	}
-	next.Seconds += float64(len(f.spreads)) * f.model.Layout().Period.Seconds()
 	// A tick counts by how new its operating point is. The fit takes up the error of a point that is held, and a
 	// steady segment would otherwise claim that there is none at any other.
 	r := residuals(f.rows, f.mean)
 	most, squares := spikeLimit*spikeLimit*winsorisedVariance(r, spikeLimit), next.Ticks*next.Variance
 	for t, residual := range r {
-		visit := 1 - f.decays[t][dwellPart]*f.decays[t][dwellPart]
+		visit := 1 - f.decays[t]*f.decays[t]
 		next.Ticks, squares = next.Ticks+visit, squares+visit*min(residual*residual, most)
 	}
 	next.Variance = squares / next.Ticks

@@ -74,8 +74,8 @@ func (p *population) propose() []proposal {
 		proposals[i].logUniform = -p.rng.ExpFloat64()
 	}
 	centred.Mul(cholesky.RawU().TTri(), scores)
-	for i, x := range p.particles {
-		theta := slices.Clone(x.theta)
+	for i, theta := range newTable(len(p.particles), len(p.box)) {
+		copy(theta, p.particles[i].theta)
 		for k, at := range p.free {
 			theta[at] = mean[k] + centred.At(k, i)
 		}

@@ -12,7 +12,7 @@ import (
 
 // noise describes e, the sum of a white part and three AR(1) parts. With t and t′ in seconds, its covariance is
 //
-//	Σ(t, t′) = variance·(whiteShare·δ(t, t′) + (1 − whiteShare)·exp(−|t − t′|/seconds))
+//	Σ(t, t′) = variance·(whiteShare·δ(t, t′) + (1 − whiteShare)·exp(−|t − t′|/seconds)) + rough·δ(t, t′)
 //	         + dwell·exp(−|t − t′|/dwellSeconds − dwellReach·Σ |placeₖ − placeₖ₋₁|²)
 //	         + slow·exp(−|t − t′|/slowSeconds)
 //
@@ -20,9 +20,9 @@ import (
 // lasts until the engine moves on. With it a minute at one load counts as little more than one reading, and cannot
 // pass for an offset. The slow part is what no input shows, such as humidity.
 type noise struct {
-	whiteShare            float64
-	seconds               float64 // the fast part's time constant
-	variance, dwell, slow float64 // in squared spreads
+	whiteShare                   float64
+	seconds                      float64 // the fast part's time constant
+	variance, rough, dwell, slow float64 // in squared spreads
 }
 
 // These are empirical. A third or three times any of them changes little.
@@ -46,15 +46,14 @@ type whitener struct {
 	logDet float64 // of Σ
 }
 
-// lastingDecays returns, by tick, the decays of the dwell and of the slow part. The first tick, and one that is no later
-// than the last, is independent of the past.
-func (s Segment) lastingDecays(places simd.Matrix) []ar1.Parts {
-	decays := make([]ar1.Parts, len(s.Times))
+// dwellDecays returns, by tick, the dwell's correlation with that of the tick before. The first tick, and one that is no
+// later than the last, is independent of the past.
+func (s Segment) dwellDecays(places simd.Matrix) []float64 {
+	decays := make([]float64, len(s.Times))
 	for t := 1; t < len(decays); t++ {
 		if gap := (s.Times[t] - s.Times[t-1]).Seconds(); gap > 0 {
 			moved := floats.Distance(places.Row(t), places.Row(t-1), 2)
-			decays[t][dwellPart] = math.Exp(-gap/dwellSeconds - dwellReach*moved*moved)
-			decays[t][slowPart] = math.Exp(-gap / slowSeconds)
+			decays[t] = math.Exp(-gap/dwellSeconds - dwellReach*moved*moved)
 		}
 	}
 	return decays
@@ -65,13 +64,14 @@ func (s Segment) lastingDecays(places simd.Matrix) []ar1.Parts {
 func (f *fit) newWhitener(n noise, residuals []float64) whitener {
 	var (
 		w      = whitener{steps: make([]ar1.Step, len(f.decays))}
-		fast   = f.tuning.correlation * (1 - n.whiteShare) * n.variance
-		filter = ar1.Filter{White: n.variance - fast, Variances: ar1.Parts{fastPart: fast, dwellPart: n.dwell, slowPart: n.slow}}
+		fast   = (1 - n.whiteShare) * n.variance
+		filter = ar1.Filter{White: n.variance - fast + n.rough, Variances: ar1.Parts{fastPart: fast, dwellPart: n.dwell, slowPart: n.slow}}
 		state  ar1.Parts // of the residuals
 	)
-	for t, decay := range f.decays {
-		if decay[slowPart] > 0 {
-			decay[fastPart] = math.Exp(-(f.segment.Times[t] - f.segment.Times[t-1]).Seconds() / n.seconds)
+	for t, dwell := range f.decays {
+		decay := ar1.Parts{dwellPart: dwell}
+		if gap := f.segment.Times[t] - f.segment.Times[max(0, t-1)]; gap > 0 {
+			decay[fastPart], decay[slowPart] = math.Exp(-gap.Seconds()/n.seconds), math.Exp(-gap.Seconds()/slowSeconds)
 		}
 		if residuals == nil {
 			w.steps[t] = filter.Next(decay, 0)

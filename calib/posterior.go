@@ -54,7 +54,7 @@ func (p *Posterior) validate(inputs, places int) error {
 			isTable(s.LocalPulls, l.theta()+1, places) &&
 			isTable(s.Memory.Evidence, l.unknowns()+1, l.unknowns()+1) &&
 			s.Memory.Variance > 0 && s.Memory.Pace > 0 &&
-			min(s.Local, s.Passing, s.Ageing, s.Memory.Ticks, s.Memory.Seconds) >= 0
+			min(s.Local, s.Passing, s.Ageing, s.Memory.Ticks) >= 0
 	}
 	if !ok {
 		return errors.New("the posterior does not match its prior and the model, or has a value that is out of range")

@@ -25,13 +25,14 @@ type Prediction struct {
 
 // Predictive pushes a posterior's draws through the model. It is not safe for concurrent use.
 type Predictive struct {
-	model     *predictor.Model
-	posterior *Posterior
-	ensemble  func() *predictor.Ensemble // made on first need, which Centre never has
-	probe     *predictor.Probe
-	basis     localBasis
-	mean      []float64 // of θ
-	nox       []float64 // by draw
+	model       *predictor.Model
+	posterior   *Posterior
+	ensemble    func() *predictor.Ensemble // made on first need, which Centre never has
+	probe       *predictor.Probe
+	basis       localBasis
+	persistence float64   // the model's
+	mean        []float64 // of θ
+	nox         []float64 // by draw
 
 	// At the last window, the local correction has the variance σ²·|localScore|² and the mean [−θ 1]·localMean.
 	localScore []float64
@@ -66,7 +67,8 @@ func NewPredictive(model *predictor.Model, posterior *Posterior) (*Predictive, e
 	}
 	probe.Allow(tolerances)
 	return &Predictive{
-		model: model, posterior: posterior, probe: probe, basis: basis, mean: mean,
+		model: model, posterior: posterior, probe: probe, basis: basis,
+		persistence: model.Summary().Persistence, mean: mean,
 		ensemble:   sync.OnceValue(func() *predictor.Ensemble { return model.Plain().Ensemble(offsets, inputs) }),
 		nox:        make([]float64, len(offsets)),
 		localScore: make([]float64, places),
@@ -153,11 +155,13 @@ func (p *Predictive) evaluateDraws(window []float64, age time.Duration) Predicti
 	// The weather moves on from what the calibration saw, until the two are as far apart as any two days.
 	const weatherLasts = 12 * time.Hour
 	weather := -2 * math.Expm1(-age.Hours()/weatherLasts.Hours()) * math.Pow(p.model.DayToDay()*point.NOx, 2)
+	// Where training has seen more of the error last than κ², that much of the noise is slow too.
+	lasting := min(max(0, p.persistence-s.Passing), s.Memory.Variance/2)
 	unit := point.Spread * point.Spread
 	return Prediction{
 		Outside: point.Outside,
 		Fixed:   unit*(local+drift) + weather,
-		Slow:    unit * s.Passing,
-		Fast:    unit * s.Memory.Variance,
+		Slow:    unit * (s.Passing + lasting),
+		Fast:    unit * (s.Memory.Variance - lasting),
 	}
 }

@@ -84,7 +84,7 @@ func (p Prior) Uncalibrated(model *predictor.Model, options Options) *Posterior 
 }
 
 func newTable(rows, cols int) [][]float64 {
-	return slices.Collect(slices.Chunk(make([]float64, rows*cols), cols))
+	return slices.AppendSeq(make([][]float64, 0, rows), slices.Chunk(make([]float64, rows*cols), cols))
 }
 
 // The phases, each with its own random streams.

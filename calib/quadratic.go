@@ -5,7 +5,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack/lapack64"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/noxd-project/noxd/internal/simd"
@@ -119,13 +122,19 @@ func (q quadratic) subtractOuter(i int, divisor float64) {
 
 var errIndefinite = errors.New("the fit's precision is not positive definite; check the segment for wild values")
 
-// factorise returns the Cholesky factorisation Λ = L·Lᵀ. Every unknown must have a prior.
-func (q quadratic) factorise() (*mat.Cholesky, error) {
+// precision returns a copy of Λ, row by row.
+func (q quadratic) precision() []float64 {
 	n := q.unknowns()
 	precision := make([]float64, 0, n*n)
 	for _, row := range q[:n] {
 		precision = append(precision, row[:n]...)
 	}
+	return precision
+}
+
+// factorise returns the Cholesky factorisation Λ = L·Lᵀ. Every unknown must have a prior.
+func (q quadratic) factorise() (*mat.Cholesky, error) {
+	n, precision := q.unknowns(), q.precision()
 	var cholesky mat.Cholesky
 	if slices.ContainsFunc(precision, notFinite) || !cholesky.Factorize(mat.NewSymDense(n, precision)) {
 		return nil, errIndefinite
@@ -141,15 +150,22 @@ func (q quadratic) factorise() (*mat.Cholesky, error) {
 func (q quadratic) solve() (mean []float64, deviance float64) {
 	n := q.unknowns()
 	mean = make([]float64, n)
-	cholesky, err := q.factorise()
-	if err != nil {
+	// This is called dozens of times in a calibration, and mat.Cholesky would spend as long again on a condition number.
+	upper := blas64.Symmetric{Uplo: blas.Upper, N: n, Stride: n, Data: q.precision()}
+	factor, ok := lapack64.Potrf(upper)
+	logDet := 0.0
+	for i := range n {
+		logDet += 2 * math.Log(factor.Data[i*n+i])
+	}
+	if !ok || notFinite(logDet) {
 		return mean, math.Inf(1)
 	}
 	h := q[n][:n]
-	// The only error is a warning of a large condition number. A fixed unknown has a huge precision by design, and
-	// such scaling of a row and its column does not harm a Cholesky factorisation.
-	_ = cholesky.SolveVecTo(mat.NewVecDense(n, mean), mat.NewVecDense(n, h))
-	return mean, q[n][n] - floats.Dot(h, mean) + cholesky.LogDet()
+	copy(mean, h)
+	for _, transpose := range []blas.Transpose{blas.Trans, blas.NoTrans} {
+		blas64.Trsv(transpose, factor, blas64.Vector{N: n, Inc: 1, Data: mean})
+	}
+	return mean, q[n][n] - floats.Dot(h, mean) + logDet
 }
 
 // solveLower returns L⁻¹·b, where L·Lᵀ is the factorisation.

@@ -29,9 +29,12 @@ type rejection struct {
 	intercept   float64
 }
 
-// stage is a share of the segment's ticks. After each, a draw that can no longer come within the tolerance is
+// stage is a share of the segment's ticks, in one or more parts.
+type stage []part
+
+// part is ticks that are simulated together. After each part, a draw that can no longer come within the tolerance is
 // dropped, which saves time and changes no result.
-type stage struct {
+type part struct {
 	sweep *predictor.Sweep
 	ticks int
 }
@@ -56,9 +59,16 @@ func newRejection(p problem) *rejection {
 		shifts[j] = predictor.Shift{Input: input, Range: predictor.Range{Min: bias.Min, Max: bias.Max}}
 	}
 	stages := stageTicks(p.segment.NOx)
+	size := len(stages[0]) // linear inputs take a whole stage in one product
+	if p.model.Summary().InputTransform != "linear" {
+		size = max(1, size/4)
+	}
 	r.stages = make([]stage, len(stages))
+	shared := p.model.Sweep(nil, shifts)
 	_ = parallel.For(context.Background(), len(stages), func(i int) { // it fails only with its context
-		r.stages[i] = stage{p.model.Sweep(pick(p.segment.Windows, stages[i]), shifts), len(stages[i])}
+		for ticks := range slices.Chunk(stages[i], size) {
+			r.stages[i] = append(r.stages[i], part{shared.Over(pick(p.segment.Windows, ticks)), len(ticks)})
+		}
 	})
 	r.linearise(pick(p.segment.NOx, stages[0]))
 	return r
@@ -75,7 +85,7 @@ func stageTicks(nox []float64) [][]int {
 // linearise sets the intercept and the sensitivity by finite differences on the first stage, from the middle of the
 // prior to the upper end of each bias.
 func (r *rejection) linearise(observed []float64) {
-	offsets, first := newTable(len(r.prior), len(r.prior)), r.stages[0]
+	offsets := newTable(len(r.prior), len(r.prior))
 	for i := range offsets {
 		for j, bias := range r.prior[1:] {
 			offsets[i][j] = bias.mean()
@@ -84,8 +94,14 @@ func (r *rejection) linearise(observed []float64) {
 			}
 		}
 	}
-	nox := newTable(len(offsets), first.ticks)
-	first.sweep.Predict(nox, offsets)
+	nox := make([][]float64, len(offsets))
+	for _, part := range r.stages[0] {
+		more := newTable(len(offsets), part.ticks)
+		part.sweep.Predict(more, offsets)
+		for i := range nox {
+			nox[i] = append(nox[i], more[i]...)
+		}
+	}
 	r.sensitivity = make([]float64, len(r.prior))
 	r.sensitivity[0], r.intercept = 1, stat.Mean(nox[0], nil)-stat.Mean(observed, nil)
 	for i, bias := range r.prior {
@@ -140,9 +156,12 @@ func (r *rejection) pilot(ctx context.Context) (limit int, err error) {
 }
 
 func (r *rejection) main(ctx context.Context, limit int) ([][]float64, error) {
-	wave := max(4, len(r.batches)) * batchDraws // tried between looks at whether enough are kept
 	var kept [][]float64
-	for first := 0; first < r.options.Main && len(kept) < r.options.Keep; first += wave {
+	for first, wave := 0, 0; first < r.options.Main && len(kept) < r.options.Keep; first += wave {
+		// A wave is half the draws that are expected to be needed still, so that the cores seldom wait for each other.
+		const most = 1 << 14 // bounds the memory
+		expected := min(most, float64(r.options.Keep-len(kept))/r.options.Quantile/2)
+		wave = max(2*len(r.batches), int(expected)/batchDraws) * batchDraws
 		attempts, err := r.try(ctx, mainPhase, first, min(wave, r.options.Main-first), limit)
 		if err != nil {
 			return nil, err
@@ -167,6 +186,7 @@ const batchDraws = 128
 type batch struct {
 	sources      [batchDraws]rand.PCG
 	counts       [batchDraws][]int32
+	ranks        [batchDraws][2]int // the lowest and the highest so far
 	nox, offsets [][]float64
 	alive        []int
 }
@@ -183,6 +203,7 @@ func (r *rejection) try(ctx context.Context, phase, first, count, limit int) ([]
 			stream(&b.sources[i], r.options.Seed, phase, first+n*batchDraws+i)
 			r.prior.draw(part[i].theta, rand.New(&b.sources[i]))
 			b.counts[i] = append(b.counts[i][:0], make([]int32, len(r.ranker.sorted)+1)...)
+			b.ranks[i] = [2]int{len(r.ranker.sorted), 0}
 		}
 		for _, high := range []bool{false, true} {
 			b.alive = b.alive[:0]
@@ -198,27 +219,36 @@ func (r *rejection) try(ctx context.Context, phase, first, count, limit int) ([]
 
 func (r *rejection) simulate(b *batch, attempts []attempt, limit int, fromTheTop bool) {
 	if b.nox == nil {
-		b.nox = newTable(batchDraws, r.stages[0].ticks)
+		b.nox = newTable(batchDraws, r.stages[0][0].ticks)
 	}
 	pending := len(r.ranker.sorted)
-	for n := 0; n < len(r.stages) && len(b.alive) > 0; n++ {
-		stage := r.stages[n]
+	for n := range r.stages {
 		if fromTheTop {
-			stage = r.stages[len(r.stages)-1-n]
+			n = len(r.stages) - 1 - n
 		}
-		b.offsets = b.offsets[:0]
-		for _, i := range b.alive {
-			b.offsets = append(b.offsets, attempts[i].theta[1:])
-		}
-		stage.sweep.Predict(b.nox, b.offsets)
-		pending -= stage.ticks
-		for row, i := range b.alive {
-			rng, alpha, counts := rand.New(&b.sources[i]), attempts[i].theta[0], b.counts[i]
-			for _, nox := range b.nox[row][:stage.ticks] {
-				counts[r.ranker.rank(nox+alpha+r.options.NoisePPM*rng.NormFloat64())]++
+		for _, part := range r.stages[n] {
+			if pending -= part.ticks; len(b.alive) > 0 {
+				r.simulatePart(b, attempts, part, pending)
+				b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return attempts[i].distance > limit })
 			}
-			attempts[i].distance = distance(counts, pending)
 		}
-		b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return attempts[i].distance > limit })
+	}
+}
+
+func (r *rejection) simulatePart(b *batch, attempts []attempt, part part, pending int) {
+	b.offsets = b.offsets[:0]
+	for _, i := range b.alive {
+		b.offsets = append(b.offsets, attempts[i].theta[1:])
+	}
+	part.sweep.Predict(b.nox, b.offsets)
+	for row, i := range b.alive {
+		rng, alpha, counts := rand.New(&b.sources[i]), attempts[i].theta[0], b.counts[i]
+		lowest, highest := b.ranks[i][0], b.ranks[i][1]
+		for _, nox := range b.nox[row][:part.ticks] {
+			rank := r.ranker.rank(nox + alpha + r.options.NoisePPM*rng.NormFloat64())
+			counts[rank]++
+			lowest, highest = min(lowest, rank), max(highest, rank)
+		}
+		b.ranks[i], attempts[i].distance = [2]int{lowest, highest}, distance(counts, lowest, highest, pending)
 	}
 }

@@ -19,7 +19,7 @@ import (
 // almost nothing. The second leads on to the posterior of the model itself, in at most 1 + 5·2 = 11 simulations for
 // each particle and component. The sizes are empirical.
 var (
-	linearBudget = budget{stages: 40, moves: 6}
+	linearBudget = budget{stages: 40, moves: 4}
 	modelBudget  = budget{stages: 5, moves: 2}
 )
 
@@ -78,7 +78,7 @@ func (f *fit) sample(ctx context.Context) ([]*population, error) {
 	if err := errors.Join(append(errs, err)...); err != nil {
 		return nil, err
 	}
-	const negligible = 1e-3 // a probability that earns a quarter of one of the default 256 draws
+	const negligible = 1e-3 // a probability that earns a fifth of one of the default 192 draws
 	var live []*population
 	for i, probability := range probabilitiesOf(populations) {
 		if probability > negligible {

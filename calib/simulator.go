@@ -12,7 +12,8 @@ import (
 	"github.com/noxd-project/noxd/predictor"
 )
 
-// simulator evaluates the deviance of θ on the model itself, with the nuisance parameters η = (w, s) marginalised.
+// simulator evaluates the deviance of θ on the model itself, with the nuisance parameters η = (w, s) marginalised. The
+// offsets act on its main process, and what the others add stays as it was at the linearisation.
 //
 // Let r(θ) be the whitened residuals at η = 0, B the whitened columns of η, and P(θ, η) the quadratic of the earlier
 // segments and the priors of η. The joint deviance |r − B·η|² + P(θ, η) is quadratic in η, with
@@ -55,7 +56,7 @@ func (f *fit) newSimulator(populations []*population) (*simulator, error) {
 	}
 	s := &simulator{
 		fit:     f,
-		sweep:   f.model.Sweep(f.segment.Windows, f.shiftsOver(populations)),
+		sweep:   f.model.Plain().Sweep(f.segment.Windows, f.shiftsOver(populations)),
 		earlier: earlier.restrict(span(0, f.theta())),
 		scratch: make([]simulation, parallel.Workers()),
 	}
@@ -97,7 +98,7 @@ func (s *simulator) deviances(ctx context.Context, out []float64, theta [][]floa
 		for i, x := range part {
 			row, alpha, gain := w.rows.Row(i), x[0], x[s.gain()]
 			for t, nox := range w.nox[i] {
-				row[t] = (s.segment.NOx[t] - (1+gain)*nox - alpha) / s.spreads[t]
+				row[t] = (s.segment.NOx[t] - (1+gain)*(nox+s.added[t]) - alpha) / s.spreads[t]
 			}
 			s.whitener.series(row[:ticks])
 			copy(row[ticks:], x)

@@ -54,7 +54,7 @@ func nuisanceRegression(t *testing.T, f *fit, nox []float64) regression {
 			covariance.SetSym(i, j, n.variance*(1-n.whiteShare)*math.Exp(-apart/n.seconds)+
 				n.dwell*math.Exp(-apart/dwellSeconds-dwellReach*path)+n.slow*math.Exp(-apart/slowSeconds))
 		}
-		covariance.SetSym(i, i, n.variance+n.dwell+n.slow)
+		covariance.SetSym(i, i, n.variance+n.dwell+n.rough+n.slow)
 		residual := (f.segment.NOx[i] - nox[i]) / f.spreads[i]
 		table.SetRow(i, slices.Concat(phi(i), []float64{1, residual}))
 	}

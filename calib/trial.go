@@ -17,6 +17,11 @@ type trial struct {
 func (f *fit) try(before *Predictive) trial {
 	left := residuals(f.rows, f.mean)
 	floats.Mul(left, f.spreads)
-	old, _ := before.residualsOn(f.segment)
+	const thinning = 4 // neighbouring ticks err alike
+	var thinned Segment
+	for t := 0; t < len(left); t += thinning {
+		thinned.Windows, thinned.NOx = append(thinned.Windows, f.segment.Windows[t]), append(thinned.NOx, f.segment.NOx[t])
+	}
+	old, _ := before.residualsOn(thinned)
 	return trial{floats.Norm(left, 2) / math.Sqrt(float64(len(left))), old}
 }

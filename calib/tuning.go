@@ -12,13 +12,12 @@ type tuning struct {
 	withGain  float64 // and that the NOx sensor has a gain error, if it has offsets
 
 	// Variances, in squared spreads.
-	passing    float64 // κ², of the passing shift
-	slow       float64 // of the noise that lasts for minutes
-	dwell      float64 // of the error at one operating point, which the fit takes up, so that it cannot be measured
-	leastLocal float64 // the least τ², once an engine has been watched for long
+	passing float64 // κ², of the passing shift
+	slow    float64 // of the noise that lasts for minutes
+	dwell   float64 // of the error at one operating point, which the fit takes up, so that it cannot be measured
 
-	correlation float64 // 1 lets the fast noise be correlated, and 0 makes it white
-	outlier     float64 // the standard score beyond which an innovation is muted; about 1 % of Gaussian ones pass it
+	rough   float64 // the white noise that is added, as a multiple of the correlated noise
+	outlier float64 // the standard score beyond which an innovation is muted; about 1 % of Gaussian ones pass it
 
 	// The amplitudes of the local correction's three kinds of basis function.
 	place, trend, level float64
@@ -27,13 +26,14 @@ type tuning struct {
 func tuningFor(model *predictor.Model) tuning {
 	s := model.Summary()
 	unexplained := min(1, s.HeldOutRMSE/s.NOxStdDev)
+	dwell := min(1, 4*unexplained)
 	return tuning{
 		noOffsets: min(0.8, 0.3+0.8*unexplained), withGain: 0.2,
-		passing:     max(0.12, s.Persistence), // held-out blocks understate it, as they share their thermal state
-		slow:        s.Persistence,
-		dwell:       min(1, 4*unexplained),
-		leastLocal:  0.5 * unexplained,
-		correlation: 1, outlier: 2.5,
+		passing: 0.12,
+		// Persistence is a correlation after a minute or so, by when much of the slow noise has faded.
+		slow:  max(0, 3*s.Persistence-dwell),
+		dwell: dwell,
+		rough: 2, outlier: 2.5,
 		place: 1, trend: 1.5, level: 1,
 	}
 }

@@ -28,6 +28,7 @@ type Config struct {
 	Running window.Gate   // fails while the engine is off
 
 	Layout      predictor.Layout
+	Optional    []string // the inputs that predictions go on without
 	Training    predictor.Options
 	Prior       calib.Prior
 	Calibration calib.Options

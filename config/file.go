@@ -20,7 +20,7 @@ type file struct {
 	Table       tableSection             `toml:"table"`
 	Databases   []databaseSection        `toml:"dbc"`
 	NOx         sensorSection            `toml:"nox"`
-	Inputs      []sensorSection          `toml:"input"`
+	Inputs      []inputSection           `toml:"input"`
 	Signals     map[string]signalSection `toml:"signal"`
 	Window      windowSection            `toml:"window"`
 	Model       modelSection             `toml:"model"`
@@ -39,6 +39,12 @@ type file struct {
 type sensorSection struct {
 	Signal string    `toml:"signal"`
 	Bias   []float64 `toml:"bias"`
+}
+
+type inputSection struct {
+	Signal   string    `toml:"signal"`
+	Bias     []float64 `toml:"bias"`
+	Optional bool      `toml:"optional"`
 }
 
 type signalSection struct {

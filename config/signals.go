@@ -52,7 +52,7 @@ func (f *file) resolveSensors(c *Config) error {
 	return nil
 }
 
-func (c *Config) addInput(input sensorSection, nox string) error {
+func (c *Config) addInput(input inputSection, nox string) error {
 	switch {
 	case input.Signal == "":
 		return errors.New(`no signal; add one, as signal = "engine_speed"`)
@@ -63,10 +63,13 @@ func (c *Config) addInput(input sensorSection, nox string) error {
 	}
 	c.want(input.Signal, false)
 	c.Layout.Inputs = append(c.Layout.Inputs, input.Signal)
+	if input.Optional {
+		c.Optional = append(c.Optional, input.Signal)
+	}
 	if input.Bias == nil {
 		return nil
 	}
-	return c.addBias(input)
+	return c.addBias(sensorSection{input.Signal, input.Bias})
 }
 
 func (c *Config) addBias(sensor sensorSection) error {

@@ -37,17 +37,12 @@ const (
 
 // fitCompanion fits a process to the chosen examples, with the transforms of a model that has been fitted to the same.
 func (d *description) fitCompanion(ctx context.Context, k kernel, data *examples, chosen []int, centres int) (companion, error) {
-	thinned := make([]int, min(len(chosen), mostExamples))
-	for i := range thinned {
-		thinned[i] = chosen[int64(i)*int64(len(chosen))/int64(len(thinned))]
-	}
-	c := companion{process: process{Kernel: k}}
-	h, err := d.fitBasis(ctx, &c.process, data, thinned, companionCentres*centres)
-	if err != nil {
+	c, thinned := companion{process: process{Kernel: k}}, thin(chosen, mostExamples)
+	if err := d.fitBasis(ctx, &c.process, data, thinned, companionCentres*centres); err != nil {
 		return c, err
 	}
 	c.Centres = c.centres.Rows
-	return c, d.fitWeights(ctx, &c.process, h, data, thinned)
+	return c, d.fitWeights(ctx, &c.process, data, thinned)
 }
 
 // chooseShares returns each process's share of the average, from their held-out errors in ppm, the main one's first.
@@ -121,4 +116,14 @@ func (d *description) meansOf(p *process) []time.Duration {
 		return nil
 	}
 	return d.Means
+}
+
+// shares returns each process's, the main one's first.
+func (d *description) shares() []float64 {
+	shares := []float64{1}
+	for _, c := range d.Companions {
+		shares[0] -= c.Share
+		shares = append(shares, c.Share)
+	}
+	return shares
 }

@@ -110,26 +110,14 @@ func (t *trainer) selectBest(
 // fit cross-validates the weights alone. The basis comes from all the data, so the score serves to compare recipes,
 // and is no estimate of the held-out error.
 func (c *candidate) fit(ctx context.Context) error {
-	model, h, err := c.recipe.fitBasis(ctx, c.data, c.data.allBut(-1))
+	model, err := c.fitBasis(ctx, c.data, c.data.allBut(-1))
 	if err != nil {
 		return err
 	}
-	moments := make([]simd.Matrix, folds)
-	for fold, part := range c.data.parts {
-		moments[fold], err = model.spec.moments(ctx, &model.spec.process, h, c.data, part)
-		if err != nil {
-			return err
-		}
-	}
 	predicted := make([]float64, len(c.data.nox))
-	for fold, part := range c.data.parts {
-		if err := model.spec.solve(h, without(moments, fold)...); err != nil {
-			return err
-		}
-		model.spec.predictExamples(predicted, &model.spec.process, c.data, part)
-	}
+	err = model.spec.crossValidate(ctx, predicted, &model.spec.process, c.data, c.data.parts[:], math.MaxInt)
 	c.model, c.score = model, rmse(predicted, c.data.nox)
-	return model.spec.solve(h, moments...)
+	return err
 }
 
 // likelyDelay returns the delay, up to half a minute, at which a straight-line fit explains NOx best.
@@ -153,10 +141,7 @@ func likelyDelay(data *Dataset) time.Duration {
 // linearResidual is the share of NOx's variance that a ridge regression on the window leaves, from at most some
 // thousands of the examples.
 func (e *examples) linearResidual() float64 {
-	const (
-		most  = 4000 // bounds the time for each delay
-		ridge = 1e-3 // of each variance, since the ticks of a window are nearly collinear
-	)
+	const most = 4000 // bounds the time for each delay
 	thinning, features := len(e.nox)/most+1, e.layout.features()
 	rows := simd.NewMatrix(len(e.nox)/thinning, features+1)
 	means := make([]float64, features+1)
@@ -170,15 +155,21 @@ func (e *examples) linearResidual() float64 {
 	}
 	moments := simd.Mul(rows.T(), rows)
 	total := moments.At(features, features)
-	for f := range features + 1 {
+	return residualSquares(moments) / total
+}
+
+// residualSquares takes the moments of some columns, and returns what a ridge regression on the others leaves of the
+// last one's sum of squares. It overwrites them.
+func residualSquares(moments simd.Matrix) float64 {
+	const ridge = 1e-3 // of each variance, since the columns are nearly collinear
+	last := moments.Rows - 1
+	total := moments.At(last, last)
+	for f := range moments.Rows {
 		moments.Row(f)[f] = moments.At(f, f)*(1+ridge) + 1e-100
 	}
-	ok := new(simd.Solver).InvertFactor(moments)
-	if !ok {
-		return 1
+	if !new(simd.Solver).InvertFactor(moments) {
+		return total
 	}
-	// The square of the Cholesky factor's last pivot is the Schur complement of the features: the residual sum of
-	// squares.
-	inversePivot := moments.At(features, features)
-	return 1 / (inversePivot * inversePivot * total)
+	// The square of the Cholesky factor's last pivot is the Schur complement of the other columns.
+	return math.Pow(moments.At(last, last), -2)
 }

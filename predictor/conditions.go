@@ -21,6 +21,12 @@ type Conditions struct {
 
 	// Signals has the range of each signal that was given to [Dataset.Note], such as the coolant's temperature.
 	Signals map[string]Range `json:"signals"`
+
+	// Engines is how many engines the model is the mean of, if it was trained on a fleet. Their mean offsets are in it.
+	Engines int `json:"engines,omitempty"`
+
+	// StandInError has, by input, the RMSE with which the other inputs can stand in for it, in its own unit.
+	StandInError map[string]float64 `json:"stand_in_error,omitempty"`
 }
 
 // Conditions describes the conditions of the model's training. Its maps must not be changed.
@@ -65,6 +71,7 @@ func (d *Dataset) Note(signal string, value float64) {
 func (m *Model) describeConditions(d *Dataset, data *examples, held []covariates) {
 	c := &Conditions{LongestStay: d.longestStays(m.spec.Facts.Inputs), Signals: d.signals}
 	c.DayToDay, c.Days = m.measureDayToDay(data, held)
+	c.DayToDay, c.Engines = max(c.DayToDay, d.gainSpread), d.engines
 	m.spec.Conditions = c
 }
 

@@ -3,6 +3,7 @@ package predictor
 import (
 	"math"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/noxd-project/noxd/window"
@@ -17,6 +18,12 @@ type Dataset struct {
 	broken bool
 
 	signals map[string]Range // that are no inputs
+
+	dayStarts []int // the first tick of each day after the first
+
+	// Of a fleet that has been pooled.
+	engines    int
+	gainSpread float64 // the standard deviation of their gains, which have been taken out
 }
 
 // NewDataset returns an empty dataset for windows of the given layout.
@@ -31,6 +38,14 @@ func (d *Dataset) Add(inputs []float64, nox float64) {
 		d.Break()
 		return
 	}
+	tick := d.nextTick()
+	d.series = append(d.series, inputs...)
+	d.nox = append(d.nox, nox)
+	d.clock = append(d.clock, tick)
+	d.broken = false
+}
+
+func (d *Dataset) nextTick() int {
 	tick := 0
 	if len(d.clock) > 0 {
 		tick = d.clock[len(d.clock)-1] + 1
@@ -38,10 +53,60 @@ func (d *Dataset) Add(inputs []float64, nox float64) {
 	if d.broken {
 		tick += longGap
 	}
-	d.series = append(d.series, inputs...)
-	d.nox = append(d.nox, nox)
-	d.clock = append(d.clock, tick)
-	d.broken = false
+	return tick
+}
+
+// NewDay says that the ticks from here on are of another day. The days are numbered from 0.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (d *Dataset) NewDay() {
+	d.Break()
+	d.dayStarts = append(d.dayStarts, d.nextTick())
+}
+
+// day is the examples of one day.
+type day struct {
+	number   int
+	examples []int
+}
+
+// byDay lists the days that have examples.
+func (d *Dataset) byDay(e *examples) []day {
+	var days []day
+	for i, tick := range e.clock {
+		number := sort.SearchInts(d.dayStarts, tick+1)
+		if len(days) == 0 || days[len(days)-1].number != number {
+			days = append(days, day{number: number})
+		}
+		days[len(days)-1].examples = append(days[len(days)-1].examples, i)
+	}
+	return days
+}
+
+// addCorrected appends another engine's days, less its offsets and without its gain. A new day follows them.
+func (d *Dataset) addCorrected(engine *Dataset, offsets []float64, noxOffset, gain float64) {
+	start := d.nextTick()
+	for row, tick := range engine.clock {
+		for input, offset := range offsets {
+			d.series = append(d.series, engine.series[row*len(offsets)+input]-offset)
+		}
+		d.nox, d.clock = append(d.nox, (engine.nox[row]-noxOffset)/gain), append(d.clock, start+tick)
+	}
+	for _, tick := range engine.dayStarts {
+		d.dayStarts = append(d.dayStarts, start+tick)
+	}
+	for signal, r := range engine.signals {
+		d.Note(signal, r.Min)
+		d.Note(signal, r.Max)
+	}
+	d.NewDay()
+}
+
+// skipDays counts the days of an engine that is left out, so that those of the others keep their numbers.
+func (d *Dataset) skipDays(engine *Dataset) {
+	for range len(engine.dayStarts) + 1 {
+		d.NewDay()
+	}
 }
 
 // Break says that the next tick does not follow the last, as between two logs.
@@ -94,8 +159,13 @@ func (e *examples) window(dst []float64, i int) []float64 {
 
 // sortedInput returns an input's newest value in each of the chosen examples, in rising order.
 func (e *examples) sortedInput(input int, chosen []int) []float64 {
-	newest := (e.layout.Ticks-2)*len(e.layout.Inputs) + input
-	return sortedOver(chosen, func(i int) float64 { return e.series[e.rests[i]+newest] })
+	return sortedOver(chosen, func(i int) float64 { return e.newest(i)[input] })
+}
+
+// newest returns the last row of an example's window.
+func (e *examples) newest(i int) []float64 {
+	n := len(e.layout.Inputs)
+	return e.series[e.rests[i]+(e.layout.Ticks-2)*n:][:n]
 }
 
 func (e *examples) sortedNOx(chosen []int) []float64 {
@@ -136,4 +206,13 @@ func (e *examples) allBut(fold int) []int {
 	}
 	slices.Sort(chosen)
 	return chosen
+}
+
+// thin returns at most so many of the chosen examples, evenly spread.
+func thin(chosen []int, most int) []int {
+	thinned := make([]int, min(len(chosen), most))
+	for i := range thinned {
+		thinned[i] = chosen[int64(i)*int64(len(chosen))/int64(len(thinned))]
+	}
+	return thinned
 }

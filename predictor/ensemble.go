@@ -57,9 +57,14 @@ func (m *Model) Ensemble(offsets [][]float64, inputs []int) *Ensemble {
 		floats.AddScaled(e.mean, 1/float64(len(offsets)), e.offsets.Row(i))
 	}
 	if s.factors {
-		var factors simd.Matrix
-		s.centreFactors(&factors, e.offsets)
-		e.factors.Pack(factors.T())
+		scratch := takeSweepScratch()
+		defer sweepScratches.Put(scratch)
+		scratch.factors = scratch.factors.Resized(s.centreDots.Rows, len(offsets))
+		simd.MulAdd(scratch.factors, s.centreDots, new(simd.Packed).Pack(e.offsets.T()))
+		for centre := range scratch.factors.Rows {
+			simd.Exp(scratch.factors.Row(centre))
+		}
+		e.factors.Pack(scratch.factors)
 		for _, b := range offsets {
 			exponent, trend := s.offsetTerms(b)
 			e.exponents, e.trends = append(e.exponents, exponent), append(e.trends, trend)
@@ -77,7 +82,10 @@ func (e *Ensemble) Predict(nox, window []float64) {
 	done := e.shift.factors && e.factored(nox, window)
 	if !done {
 		e.shift.prepareDirect(&e.terms, window)
-		e.shift.direct(nox, &e.terms, e.offsets, &e.scratch)
+		if e.scratch.moved.Rows == 0 {
+			e.scratch.set(e.shift, e.offsets)
+		}
+		e.shift.direct(nox, &e.terms, &e.scratch)
 	}
 	e.whole.spec.toPPM(nox)
 	if len(e.whole.spec.Companions) > 0 {

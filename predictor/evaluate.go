@@ -87,7 +87,11 @@ func (d *description) clamp(window []float64, offsets []Range) {
 			r = Range{r.Min + offsets[input].Min, r.Max + offsets[input].Max}
 		}
 		for f := input; f < len(window); f += len(d.Shape.Inputs) {
-			window[f] = min(max(window[f], r.Min), r.Max)
+			if window[f] < r.Min {
+				window[f] = r.Min
+			} else if window[f] > r.Max {
+				window[f] = r.Max
+			}
 		}
 	}
 }
@@ -100,8 +104,14 @@ func (d *description) transform(feature int) *transform {
 // applyTransforms replaces each value of a window by its score.
 func (d *description) applyTransforms(window []float64) {
 	for i := range d.Transforms {
+		t := &d.Transforms[i]
+		isLinear := t.Kind == linear
 		for f := i; f < len(window); f += len(d.Transforms) {
-			window[f] = d.Transforms[i].apply(window[f])
+			if isLinear {
+				window[f] = (window[f] - t.Mean) * t.Scale
+			} else {
+				window[f] = t.apply(window[f])
+			}
 		}
 	}
 }

@@ -73,7 +73,7 @@ func appendFloats(dst []byte, values []float64) []byte {
 
 // Load reads a model that Save wrote.
 func Load(r io.Reader) (*Model, error) {
-	file := bytes.NewBuffer(make([]byte, 0, 1<<19)) // a usual model, read without regrowing
+	file := bytes.NewBuffer(make([]byte, 0, 1<<19)) // a plain model, read without regrowing
 	if _, err := file.ReadFrom(io.LimitReader(r, maxFileSize)); err != nil {
 		return nil, err
 	}

@@ -32,10 +32,8 @@ func (k kernel) values(x, scratch []float64) {
 		simd.NegativeRoot(x, -2*k.rate()*k.rate())
 	}
 	if k == matern32 {
-		scratch = scratch[:len(x)]
-		for i, exponent := range x {
-			scratch[i] = 1 - exponent
-		}
+		scratch = floats.ScaleTo(scratch[:len(x)], -1, x)
+		floats.AddConst(1, scratch)
 	}
 	simd.Exp(x)
 	if k == matern32 {

@@ -79,10 +79,10 @@ func (p hyperprior) toPosteriorGradient(gradient, x []float64, weight float64) {
 	}
 }
 
-// search returns the maximum a posteriori hyperparameters, and leaves their scales in p.
+// search sets the process's hyperparameters and scales to the maximum of their posterior.
 func (d *description) search(
 	ctx context.Context, p *process, data *examples, chosen []int, rng *rand.Rand,
-) (hyperparameters, error) {
+) error {
 	var (
 		prior       = newHyperprior(data.layout, len(d.meansOf(p)))
 		x, gradient = make([]float64, len(prior.stdDev)), make([]float64, len(prior.stdDev))
@@ -94,7 +94,7 @@ func (d *description) search(
 	)
 	for step := range searchSteps {
 		if err := ctx.Err(); err != nil {
-			return nil, err
+			return err
 		}
 		h := prior.at(x)
 		p.Scales = h.scales()
@@ -111,9 +111,9 @@ func (d *description) search(
 		decay := min(1, 2*float64(searchSteps-step)/searchSteps) // linear, over the second half
 		optimiser.step(x, gradient, searchRate*decay)
 	}
-	h := prior.at(x)
-	p.Scales = h.scales()
-	return h, nil
+	p.hyper = prior.at(x)
+	p.Scales = p.hyper.scales()
+	return nil
 }
 
 // adam is gradient ascent by the rule of Kingma and Ba, "Adam: a method for stochastic optimization" (2015), which

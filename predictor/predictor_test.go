@@ -149,13 +149,79 @@ func TestAVersion1ModelOpensWhole(t *testing.T) {
 	}
 }
 
+func TestAVersion2ModelOpensWhole(t *testing.T) {
+	m := testenv.Must(predictor.Load(bytes.NewReader(testrig.AveragedModelFile())))(t)
+	var saved bytes.Buffer
+	testenv.Check(t, m.Save(&saved))
+	row := []float64{1400, 50, 123, 640, 150, 68, 52}
+	got := m.Predict(slices.Concat(slices.Repeat(row, 5), slices.Repeat([]float64{1200, 40, 110, 520, 140, 50, 50}, 3)))
+	if math.Abs(got-670.87) > 0.01 || !bytes.Equal(saved.Bytes(), testrig.AveragedModelFile()) {
+		t.Errorf("it predicts %.2f, or was saved with other bytes", got)
+	}
+	if short, long := m.Predict(slices.Repeat(row, 5)), m.Predict(slices.Repeat(row, 8)); math.Abs(short-long) > 1e-9 || math.Abs(long-got) < 0.1 {
+		t.Errorf("at a steady point it gives %g with no running means and %g with them, and %g after a rise", short, long, got)
+	}
+}
+
+func TestAnAveragedModelAgreesWithItselfInAnyOrderOfInputs(t *testing.T) {
+	m := testenv.Must(predictor.Load(bytes.NewReader(testrig.AveragedModelFile())))(t)
+	backwards := m.Layout()
+	slices.Reverse(backwards.Inputs)
+	var windows [][]float64
+	for i := range 40 {
+		windows = append(windows, nil)
+		for tick := range 8 {
+			windows[i] = append(windows[i], float64(1000+15*i+9*tick), float64(30+i+tick), 123, 640, 150, 68, 52)
+		}
+	}
+	const air, offset = 3, 20
+	swept, together := [][]float64{make([]float64, len(windows))}, []float64{0}
+	m.Sweep(windows, []predictor.Shift{{Input: air, Range: predictor.Range{Min: offset, Max: offset}}}).Predict(swept, [][]float64{{offset}})
+	for i, point := range m.Probe([]int{air}).All(windows, []float64{offset}) {
+		m.Ensemble([][]float64{{offset}}, []int{air}).Predict(together, windows[i])
+		reversed := slices.Clone(windows[i])
+		for row := range slices.Chunk(reversed, 7) {
+			row[air] -= offset
+			slices.Reverse(row)
+		}
+		want := testenv.Must(m.For(backwards))(t).Predict(reversed)
+		if got := []float64{point.NOx, swept[0][i], together[0]}; !(max(slices.Max(got)-want, want-slices.Min(got)) < 1e-6) || point.Plain == want {
+			t.Fatalf("got %v and %g from the main process, want %g", got, point.Plain, want)
+		}
+	}
+}
+
+// The engine's NOx also depends on its load over the last minute, which five seconds cannot show.
+func TestRunningMeansShowAThermalStateAtAnyRate(t *testing.T) {
+	testenv.Slow(t)
+	for _, l := range []predictor.Layout{{Ticks: 1, Period: 10 * time.Second}, {Ticks: 5, Period: time.Second}, {Ticks: 20, Period: time.Second / 10}} {
+		l.Inputs = []string{"load"}
+		data, rng, load, metal, seconds := predictor.NewDataset(l), rand.New(rand.NewPCG(1, 1)), 0.5, 0.5, l.Period.Seconds()
+		for range max(400, int(1200/seconds)) {
+			if rng.Float64() < seconds/15 {
+				load = rng.Float64()
+			}
+			metal -= (load - metal) * math.Expm1(-seconds/40)
+			data.Add([]float64{load}, 200+500*load+300*metal+3*rng.NormFloat64())
+		}
+		options := fixed("linear", "linear")
+		plain := testenv.Must(predictor.Train(t.Context(), data, options))(t).Summary().HeldOutRMSE
+		options.Average = new(true)
+		if averaged := testenv.Must(predictor.Train(t.Context(), data, options))(t).Summary().HeldOutRMSE; averaged > plain/2 {
+			t.Errorf("every %v: the held-out RMSE is %.1f ppm, and %.1f from the window alone", l.Period, averaged, plain)
+		}
+	}
+}
+
 func FuzzLoad(f *testing.F) {
-	format := sealed.Format{Name: "model", Version: 1}
+	format := sealed.Format{Name: "model", Version: 2}
 	var file bytes.Buffer
 	options := fixed("quantile", "log")
 	options.Centres = 2
 	testenv.Check(f, testenv.Must(predictor.Train(f.Context(), drive(54, 0), options))(f).Save(&file))
 	body, _, _ := format.Open(file.Bytes())
+	f.Add(body)
+	body, _, _ = format.Open(testrig.AveragedModelFile())
 	f.Add(body)
 	f.Fuzz(func(t *testing.T, body []byte) {
 		if m, err := predictor.Load(bytes.NewReader(format.Seal(body))); err == nil {

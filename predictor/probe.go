@@ -172,13 +172,10 @@ func (p *Probe) covariatesOf(i int) covariates {
 	c := covariates{nox: e.nox[i], novelty: max(0, -2*floats.Max(e.main.kernel.Row(i))) / p.dispersion}
 	x, inputs := e.corrected.Row(i)[:d.Shape.features()], len(p.relevance)
 	for input, relevance := range p.relevance {
-		r, admissible := d.Facts.Inputs[input], d.admissible(input)
+		admissible := d.admissible(input)
 		for f := input; f < len(x); f += inputs {
-			held := min(max(x[f], admissible.Min), admissible.Max)
-			if beyond := math.Abs(x[f] - held); beyond > 1e-6*math.Abs(held) { // by more than rounding
-				c.beyond = c.beyond || beyond > p.tolerance[input]
-				weight := min(1, math.Sqrt(relevance/floats.Max(p.relevance)))
-				c.excess = max(c.excess, weight*min(beyond/(r.Max-r.Min), 1))
+			if x[f] < admissible.Min || x[f] > admissible.Max {
+				p.noteExcess(&c, input, x[f], admissible)
 			}
 			if f >= inputs {
 				change := e.z.At(i, f) - e.z.At(i, f-inputs)
@@ -187,4 +184,14 @@ func (p *Probe) covariatesOf(i int) covariates {
 		}
 	}
 	return c
+}
+
+// noteExcess takes a value that is held at the end of its input's admissible range.
+func (p *Probe) noteExcess(c *covariates, input int, value float64, admissible Range) {
+	held, r := min(max(value, admissible.Min), admissible.Max), p.model.spec.Facts.Inputs[input]
+	if beyond := math.Abs(value - held); beyond > 1e-6*math.Abs(held) { // by more than rounding
+		c.beyond = c.beyond || beyond > p.tolerance[input]
+		weight := min(1, math.Sqrt(p.relevance[input]/floats.Max(p.relevance)))
+		c.excess = max(c.excess, weight*min(beyond/(r.Max-r.Min), 1))
+	}
 }

@@ -20,6 +20,8 @@ type process struct {
 	centres simd.Matrix
 	weights []float64
 
+	hyper hyperparameters // only while it is trained
+
 	packed    *simd.Packed // the centres' transpose
 	halfNorms []float64    // −|centre|²/2
 }

@@ -75,8 +75,9 @@ func TestWithACentreForEachExampleAProcessIsExact(t *testing.T) {
 		m := recipe{input: linear, output: linear}.fitTransforms(data, data.allBut(-1))
 		d, p := &m.spec, &m.spec.process
 		p.Kernel = k
-		h := testenv.Must(d.fitBasis(t.Context(), p, data, data.allBut(-1), 512))(t)
-		testenv.Check(t, d.fitWeights(t.Context(), p, h, data, data.allBut(-1)))
+		testenv.Check(t, d.fitBasis(t.Context(), p, data, data.allBut(-1), 512))
+		testenv.Check(t, d.fitWeights(t.Context(), p, data, data.allBut(-1)))
+		h := p.hyper
 
 		b := batch{u: simd.NewMatrix(60, 2)}
 		for i := range 60 {

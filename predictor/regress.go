@@ -18,10 +18,10 @@ const blockSize = 256
 // moments is the sum over examples of φ·φᵀ, where φ is the kernel at each centre, the scaled features, 1, and
 // last the target, each AR(1)-whitened along time. It is the sufficient statistic of the weights: with the basis Φ,
 // the targets z and the noise's covariance Σ, it holds Φᵀ·Σ⁻¹·Φ and Φᵀ·Σ⁻¹·z. Only its lower triangle
-// is valid.
-func (d *description) moments(ctx context.Context, p *process, h hyperparameters, data *examples, chosen []int) (simd.Matrix, error) {
-	centres, features := p.centres.Rows, p.centres.Cols
-	size := centres + features + 2
+// is valid. If extra has columns, they follow the target, and it has a row for each chosen example.
+func (d *description) moments(ctx context.Context, p *process, data *examples, chosen []int, extra simd.Matrix) (simd.Matrix, error) {
+	centres, features, h := p.centres.Rows, p.centres.Cols, p.hyper
+	size := centres + features + 2 + extra.Cols
 	sum, basis := simd.NewMatrix(size, size), simd.NewMatrix(blockSize, size)
 	var (
 		packed  simd.Packed
@@ -30,12 +30,15 @@ func (d *description) moments(ctx context.Context, p *process, h hyperparameters
 		last    = math.Inf(-1) // the tick of the example before
 		scratch = make([]float64, centres)
 	)
-	for block := range slices.Chunk(chosen, blockSize) {
+	for first := 0; first < len(chosen); first += blockSize {
+		block := chosen[first:min(first+blockSize, len(chosen))]
 		rows := basis.Block(0, 0, len(block), size)
 		kernel, u := rows.Block(0, 0, len(block), centres), rows.Block(0, centres, len(block), features)
 		for row, i := range block {
 			d.scale(u.Row(row), data.window(u.Row(row), i), p.Scales)
-			rows.Row(row)[size-2], rows.Row(row)[size-1] = 1, d.Output.apply(data.nox[i])
+			rest := rows.Row(row)[centres+features:]
+			rest[0], rest[1] = 1, d.Output.apply(data.nox[i])
+			copy(rest[2:], extra.Row(first+row))
 		}
 		logKernel(kernel, u, p.packed, p.halfNorms)
 		for row, i := range block {
@@ -59,8 +62,8 @@ func (d *description) moments(ctx context.Context, p *process, h hyperparameters
 //
 // This is the mean of the projected-process approximation (Rasmussen and Williams, section 8.3.4), and of the exact
 // process when the centres are the examples.
-func (p *process) solve(h hyperparameters, moments ...simd.Matrix) error {
-	centres, features := p.centres.Rows, p.centres.Cols
+func (p *process) solve(moments ...simd.Matrix) error {
+	centres, features, h := p.centres.Rows, p.centres.Cols, p.hyper
 	size := centres + features + 1
 	prior, scratch := simd.NewMatrix(centres, centres), make([]float64, centres)
 	logKernel(prior, p.centres, p.packed, p.halfNorms)
@@ -105,12 +108,31 @@ func addLowerSquare(sum, rows simd.Matrix, packed *simd.Packed) {
 }
 
 // fitWeights fits a process's weights to the chosen examples.
-func (d *description) fitWeights(ctx context.Context, p *process, h hyperparameters, data *examples, chosen []int) error {
-	moments, err := d.moments(ctx, p, h, data, chosen)
+func (d *description) fitWeights(ctx context.Context, p *process, data *examples, chosen []int) error {
+	moments, err := d.moments(ctx, p, data, chosen, simd.Matrix{})
 	if err != nil {
 		return err
 	}
-	return p.solve(h, moments)
+	return p.solve(moments)
+}
+
+// crossValidate sets nox[i], for each part's examples, with the weights fitted to the other parts. It leaves the process
+// fitted to them all. The weights see at most so many examples.
+func (d *description) crossValidate(ctx context.Context, nox []float64, p *process, data *examples, parts [][]int, most int) (err error) {
+	moments := make([]simd.Matrix, len(parts))
+	for k, part := range parts {
+		share := int(int64(len(part)) * int64(min(most, len(nox))) / int64(len(nox)))
+		if moments[k], err = d.moments(ctx, p, data, thin(part, share), simd.Matrix{}); err != nil {
+			return err
+		}
+	}
+	for k, part := range parts {
+		if err := p.solve(without(moments, k)...); err != nil {
+			return err
+		}
+		d.predictExamples(nox, p, data, part)
+	}
+	return p.solve(moments...)
 }
 
 // predictExamples sets nox[i] to a process's NOx, for each of the chosen examples.

@@ -36,7 +36,8 @@ type shift struct {
 
 	factors       bool        // the transforms allow the factored form
 	direction     []float64   // by moved feature: d per unit of offset
-	centreDots    simd.Packed // by input and centre: −d·c per unit of offset
+	centreDots    simd.Matrix // by centre and input: −d·c per unit of offset
+	packedDots    simd.Packed // their transpose
 	maxCentreDots []float64   // by input: the largest size among its centreDots
 	norms, trends []float64   // by input: |d|² per squared unit of offset, and slopes·d per unit
 }
@@ -68,7 +69,8 @@ func newShift(m *Model, shifts []Shift) *shift {
 		floats.Scale(-1, dots.Row(n))
 		growMaxAbs(s.maxCentreDots, dots.Row(n))
 	}
-	s.centreDots.Pack(dots.T())
+	s.centreDots = dots
+	s.packedDots.Pack(dots.T())
 	s.project(s.trends, m.spec.Slopes)
 	for i, direction := range s.direction {
 		s.norms[i%len(inputs)] += direction * direction
@@ -91,8 +93,10 @@ func (s *shift) packMoved() *simd.Packed {
 // project sets dst to d·u per unit of each input's offset.
 func (s *shift) project(dst, u []float64) {
 	clear(dst)
-	for i, f := range s.features {
-		dst[i%len(dst)] += s.direction[i] * u[f]
+	for first := 0; first < len(s.features); first += len(dst) {
+		for j := range dst {
+			dst[j] += s.direction[first+j] * u[s.features[first+j]]
+		}
 	}
 }
 
@@ -117,7 +121,7 @@ func (s *shift) canFactor(offsets, maxWindowDots []float64) bool {
 // centreFactors sets dst to exp(−d·c) for each row of offsets and each centre.
 func (s *shift) centreFactors(dst *simd.Matrix, offsets simd.Matrix) {
 	*dst = dst.Resized(offsets.Rows, s.model.spec.centres.Rows)
-	simd.MulAdd(*dst, offsets, &s.centreDots)
+	simd.MulAdd(*dst, offsets, &s.packedDots)
 	for i := range dst.Rows {
 		simd.Exp(dst.Row(i))
 	}
@@ -182,20 +186,27 @@ func (s *shift) setKernel(w *windowTerms) {
 const directRows = 16
 
 // directScratch is the working storage of the direct form.
-type directScratch struct{ moved, kernel simd.Matrix }
+type directScratch struct{ byInput, moved, kernel simd.Matrix }
 
-// direct sets means[i] to the process's mean at the window under row i of offsets.
-func (s *shift) direct(means []float64, w *windowTerms, offsets simd.Matrix, scratch *directScratch) {
-	m := s.model
-	if scratch.moved.Cols != offsets.Rows || scratch.moved.Rows != len(s.features)+1 ||
-		scratch.kernel.Cols != m.spec.centres.Rows {
-		scratch.moved = scratch.moved.Resized(len(s.features)+1, offsets.Rows)
-		scratch.kernel = scratch.kernel.Resized(directRows, m.spec.centres.Rows)
+// set prepares for some offsets, one in each row.
+func (scratch *directScratch) set(s *shift, offsets simd.Matrix) {
+	scratch.byInput = scratch.byInput.Resized(offsets.Cols, offsets.Rows)
+	for i := range offsets.Rows {
+		for j, b := range offsets.Row(i) {
+			scratch.byInput.Row(j)[i] = b
+		}
 	}
-	s.move(scratch.moved, means[:offsets.Rows], w, offsets)
+	scratch.moved = scratch.moved.Resized(len(s.features)+1, offsets.Rows)
+	scratch.kernel = scratch.kernel.Resized(directRows, s.model.spec.centres.Rows)
+}
+
+// direct sets means[i] to the process's mean at the window under the i'th of the offsets that the scratch is set to.
+func (s *shift) direct(means []float64, w *windowTerms, scratch *directScratch) {
+	m := s.model
+	s.move(scratch.moved, means, w, scratch.byInput)
 	u := scratch.moved.T()
-	for first := 0; first < offsets.Rows; first += directRows {
-		rows := min(directRows, offsets.Rows-first)
+	for first := 0; first < len(means); first += directRows {
+		rows := min(directRows, len(means)-first)
 		kernel := scratch.kernel.Block(0, 0, rows, scratch.kernel.Cols)
 		for i := range rows {
 			copy(kernel.Row(i), w.kernel.Row(0))
@@ -209,21 +220,21 @@ func (s *shift) direct(means []float64, w *windowTerms, offsets simd.Matrix, scr
 
 // move fills a column of dst for each offset, with the moved features and then −|u|²/2, and sets linear to the
 // linear part. It takes one feature at a time, so that the look-ups stay in one stretch of one table.
-func (s *shift) move(dst simd.Matrix, linear []float64, w *windowTerms, offsets simd.Matrix) {
+func (s *shift) move(dst simd.Matrix, linear []float64, w *windowTerms, byInput simd.Matrix) {
 	spec, norms := &s.model.spec, dst.Row(len(s.features))
 	for i := range linear {
 		linear[i], norms[i] = w.linear, 0
 	}
 	for k, f := range s.features {
-		j, row := k%len(s.inputs), dst.Row(k)
-		for i := range row {
-			row[i] = w.window[f] - offsets.At(i, j)
-		}
+		row := dst.Row(k)
+		floats.ScaleTo(row, -1, byInput.Row(k%len(s.inputs)))
+		floats.AddConst(w.window[f], row)
 		spec.transform(f).applyAll(row)
-		scale, slope := spec.Scales[f], spec.Slopes[f]
-		for i, z := range row {
-			v := z * scale
-			row[i], norms[i], linear[i] = v, norms[i]-0.5*v*v, linear[i]+slope*v
+		floats.Scale(spec.Scales[f], row)
+		floats.AddScaled(linear, spec.Slopes[f], row)
+		norms := norms[:len(row)]
+		for i, v := range row {
+			norms[i] -= 0.5 * v * v
 		}
 	}
 }

@@ -43,8 +43,16 @@ type sweepScratch struct {
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
-	s := newShift(m, inputs)
-	w := &Sweep{shift: s, windows: windows, maxDots: make([]float64, len(inputs))}
+	return newShift(m, inputs).sweep(windows)
+}
+
+// Over returns a sweep of other windows, which shares what it can with this one.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (w *Sweep) Over(windows [][]float64) *Sweep { return w.shift.sweep(windows) }
+
+func (s *shift) sweep(windows [][]float64) *Sweep {
+	m, w := s.model, &Sweep{shift: s, windows: windows, maxDots: make([]float64, len(s.inputs))}
 	w.terms = sync.OnceValue(func() []windowTerms {
 		terms := make([]windowTerms, len(windows))
 		for t, window := range windows {
@@ -54,9 +62,9 @@ func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
 		return terms
 	})
 	if len(m.spec.Companions) > 0 {
-		middle := make([]float64, len(inputs))
-		for j, shift := range inputs {
-			middle[j] = (shift.Min + shift.Max) / 2
+		middle := make([]float64, len(s.inputs))
+		for j, input := range s.inputs {
+			middle[j] = (s.ranges[input].Min + s.ranges[input].Max) / 2
 		}
 		e := evaluation{spec: &m.spec}
 		for block := range slices.Chunk(windows, windowsAtOnce) {
@@ -65,19 +73,42 @@ func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
 			w.added = append(w.added, floats.SubTo(e.nox, e.nox, e.byProcess.Row(0))...)
 		}
 	}
-	if s.factors {
-		kernels, dots := simd.NewMatrix(len(windows), m.spec.centres.Rows), simd.NewMatrix(len(windows), len(inputs))
-		a := s.newWindowTerms()
-		for t, window := range windows {
-			a.kernel = kernels.Block(t, 0, 1, kernels.Cols)
-			s.prepareFactored(&a, window, dots.Row(t))
-			growMaxAbs(w.maxDots, dots.Row(t))
-			w.linear = append(w.linear, a.linear)
-		}
-		w.kernels.Pack(kernels.T())
-		w.dots.Pack(dots.T())
+	if s.factors && len(windows) > 0 {
+		w.prepareFactored()
 	}
 	return w
+}
+
+// prepareFactored takes all the windows in one product.
+func (w *Sweep) prepareFactored() {
+	s, d, n := w.shift, &w.shift.model.spec, len(w.windows)
+	u, dots := simd.NewMatrix(n, d.centres.Cols), simd.NewMatrix(n, len(s.inputs))
+	for t, window := range w.windows {
+		copy(u.Row(t), window)
+		d.clamp(u.Row(t), s.ranges)
+		d.scale(u.Row(t), u.Row(t), d.Scales)
+		s.project(dots.Row(t), u.Row(t))
+		growMaxAbs(w.maxDots, dots.Row(t))
+		w.linear = append(w.linear, d.Intercept+floats.Dot(d.Slopes, u.Row(t)))
+	}
+	scratch := takeSweepScratch()
+	defer sweepScratches.Put(scratch)
+	scratch.factors = scratch.factors.Resized(d.centres.Rows, n)
+	kernels := scratch.factors
+	logKernel(kernels, d.centres, new(simd.Packed).Pack(u.T()), halfNorms(u))
+	for centre, weight := range d.weights {
+		simd.Exp(kernels.Row(centre))
+		floats.Scale(weight, kernels.Row(centre))
+	}
+	w.kernels.Pack(kernels)
+	w.dots.Pack(dots.T())
+}
+
+func takeSweepScratch() *sweepScratch {
+	if scratch, ok := sweepScratches.Get().(*sweepScratch); ok {
+		return scratch
+	}
+	return new(sweepScratch)
 }
 
 // Predict sets nox[i][t] to the NOx at window t under offsets[i], which has a value for each of the sweep's
@@ -86,10 +117,7 @@ func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (w *Sweep) Predict(nox, offsets [][]float64) {
 	s := w.shift
-	scratch, ok := sweepScratches.Get().(*sweepScratch)
-	if !ok {
-		scratch = new(sweepScratch)
-	}
+	scratch := takeSweepScratch()
 	defer sweepScratches.Put(scratch)
 	gather(&scratch.offsets, offsets, len(s.inputs))
 	factored := s.factors
@@ -128,8 +156,9 @@ func (w *Sweep) factored(means [][]float64, scratch *sweepScratch) {
 func (w *Sweep) direct(means [][]float64, scratch *sweepScratch) {
 	scratch.sums = scratch.sums.Resized(1, scratch.offsets.Rows)
 	terms, column := w.terms(), scratch.sums.Row(0)
+	scratch.direct.set(w.shift, scratch.offsets)
 	for t := range terms {
-		w.shift.direct(column, &terms[t], scratch.offsets, &scratch.direct)
+		w.shift.direct(column, &terms[t], &scratch.direct)
 		for i, mean := range column {
 			means[i][t] = mean
 		}

@@ -22,35 +22,62 @@ const minExamples = 10 * folds
 
 // Train fits a model on all cores. The same ticks and options give the same model on any number of them.
 func Train(ctx context.Context, data *Dataset, options Options) (*Model, error) {
+	model, _, err := TrainAndReport(ctx, data, options)
+	return model, err
+}
+
+// TrainAndReport is [Train], with what else it has found out.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func TrainAndReport(ctx context.Context, data *Dataset, options Options) (*Model, *Report, error) {
 	if err := options.Validate(); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	if err := data.examples(options.sensor()).validate(); err != nil {
-		return nil, err
+	if err := data.Validate(options); err != nil {
+		return nil, nil, err
 	}
 	t := &trainer{data: data, options: options}
 	best, err := t.choose(ctx)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	if options.averages() {
-		best.data, best.model.spec.Means = data.examples(best.sensor, meanTimes[:]...), meanTimes[:]
-	}
-	held, err := t.holdOut(ctx, best)
+	report, err := t.complete(ctx, best)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	if options.averages() {
-		best.model.spec.average(held, best.data.nox)
-	}
-	best.model.describeErrors(best.data, held.points)
-	best.model.describeConditions(data, best.data, held.points)
 	file, err := best.model.encode()
 	if err != nil {
+		return nil, nil, err
+	}
+	model, err := decode(file) // so that the model in hand is the one that Load will give
+	return model, report, err
+}
+
+// complete adds to the chosen candidate its companions, and all that comes of its held-out errors.
+func (t *trainer) complete(ctx context.Context, c *candidate) (*Report, error) {
+	m := c.model
+	if t.options.averages() {
+		c.data, m.spec.Means = t.data.examples(c.sensor, meanTimes[:]...), meanTimes[:]
+	}
+	held, err := t.holdOut(ctx, c)
+	if err != nil {
 		return nil, err
 	}
-	return decode(file) // so that the model in hand is the one that Load will give
+	if t.options.averages() {
+		m.spec.average(held, c.data.nox)
+	}
+	m.describeErrors(c.data, held.points)
+	m.describeConditions(t.data, c.data, held.points)
+	report := &Report{Shares: m.spec.shares(), Inputs: m.describeInputs(c.data)}
+	report.describeCoverage(held.points, m.spec.Facts.NOxStdDev)
+	report.Days, err = t.holdOutDays(ctx, &m.spec, c.data)
+	return report, err
 }
+
+// Validate says why a dataset is too poor to train on.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (d *Dataset) Validate(options Options) error { return d.examples(options.sensor()).validate() }
 
 func (e *examples) validate() error {
 	if len(e.nox) < minExamples {
@@ -84,8 +111,9 @@ type trainer struct {
 	done  int
 }
 
-// stageUnits is the progress that one round of fits stands for. There are three rounds of choosing, and the hold-out.
-const stageUnits, rounds = 60, 4
+// stageUnits is the progress that one round of fits stands for. There are three rounds of choosing, and two of
+// holding out.
+const stageUnits, rounds = 60, 5
 
 // each runs a round of n fits on all cores.
 func (t *trainer) each(ctx context.Context, n int, fit func(i int) error) error {
@@ -140,11 +168,11 @@ func (t *trainer) holdOut(ctx context.Context, c *candidate) (*heldOut, error) {
 // fitMain predicts a fold by the main process.
 func (held *heldOut) fitMain(ctx context.Context, c *candidate, fold int) error {
 	chosen := c.data.allBut(fold)
-	model, h, err := c.fitBasis(ctx, c.data, chosen)
+	model, err := c.fitBasis(ctx, c.data, chosen)
 	if err != nil {
 		return err
 	}
-	if err := model.spec.fitWeights(ctx, &model.spec.process, h, c.data, chosen); err != nil {
+	if err := model.spec.fitWeights(ctx, &model.spec.process, c.data, chosen); err != nil {
 		return err
 	}
 	probe, window := model.Probe(nil), make([]float64, c.data.layout.features())
@@ -172,20 +200,19 @@ func (r recipe) fitTransforms(data *examples, chosen []int) *Model {
 }
 
 // fitBasis fits all of a plain model but its weights.
-func (r recipe) fitBasis(ctx context.Context, data *examples, chosen []int) (*Model, hyperparameters, error) {
+func (r recipe) fitBasis(ctx context.Context, data *examples, chosen []int) (*Model, error) {
 	m := r.fitTransforms(data, chosen)
-	h, err := m.spec.fitBasis(ctx, &m.spec.process, data, chosen, r.centres)
+	err := m.spec.fitBasis(ctx, &m.spec.process, data, chosen, r.centres)
 	m.spec.Facts.Centres = m.spec.centres.Rows
-	return m, h, err
+	return m, err
 }
 
 // fitBasis fits a process's hyperparameters and centres.
-func (d *description) fitBasis(ctx context.Context, p *process, data *examples, chosen []int, centres int) (hyperparameters, error) {
+func (d *description) fitBasis(ctx context.Context, p *process, data *examples, chosen []int, centres int) error {
 	const pointsPerCentre = 16 // more hardly move the centres
 	rng := rand.New(rand.NewPCG(uint64(2+slices.Index(companionKernels, p.Kernel)), uint64(len(chosen))))
-	h, err := d.search(ctx, p, data, chosen, rng)
-	if err != nil {
-		return nil, err
+	if err := d.search(ctx, p, data, chosen, rng); err != nil {
+		return err
 	}
 	sample := newSampler(chosen, rng).take(min(len(chosen), pointsPerCentre*centres))
 	u := simd.NewMatrix(len(sample), len(p.Scales))
@@ -194,7 +221,7 @@ func (d *description) fitBasis(ctx context.Context, p *process, data *examples, 
 	}
 	p.centres = chooseCentres(u, centres, rng)
 	p.prepare()
-	return h, nil
+	return nil
 }
 
 func (d *description) fitOutput(kind string, sorted []float64) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/noxd-project/noxd/ingest"
@@ -20,6 +21,53 @@ type Found struct {
 	Seconds        float64 // from its first sample to its last
 
 	first time.Duration
+	trace *trace
+}
+
+// trace is a signal's latest value, and what that was at each snapshot.
+type trace struct {
+	latest    float64
+	snapshots []float64
+}
+
+// Snapshots returns the signal's value, or NaN, at up to 256 instants that are spread evenly over the log. The instants
+// are the same for every signal of a survey.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (f Found) Snapshots() []float64 {
+	if f.trace == nil {
+		return nil
+	}
+	return f.trace.snapshots
+}
+
+// camera takes the snapshots. When it has too many it drops every second one, and takes them half as often.
+type camera struct {
+	traces []trace
+	every  time.Duration
+	next   time.Duration
+}
+
+func (c *camera) take(now time.Duration) {
+	const most = 256
+	if now < c.next && now >= c.next-2*c.every || len(c.traces) == 0 {
+		return
+	}
+	full := len(c.traces[0].snapshots) == most
+	for i := range c.traces {
+		t := &c.traces[i]
+		if full {
+			for k := range most / 2 {
+				t.snapshots[k] = t.snapshots[2*k]
+			}
+			t.snapshots = t.snapshots[:most/2]
+		}
+		t.snapshots = append(t.snapshots, t.latest)
+	}
+	if full {
+		c.every = min(2*c.every, time.Hour)
+	}
+	c.next = now + c.every
 }
 
 // RateHz is 0 for a single sample.
@@ -40,11 +88,16 @@ func (r Reader) Survey(ctx context.Context, path string, candidates []ingest.Sig
 		return nil, false, l.fail(err)
 	}
 	all, within := make([]Found, len(columns)), span{from: r.From, to: r.To}
+	camera := camera{traces: slices.Repeat([]trace{{latest: math.NaN()}}, len(columns)), every: time.Second}
+	for i := range all {
+		all[i].trace = &camera.traces[i]
+	}
 	_, err = l.inOrder(rows, busJitter, func(row *ingest.Row) error {
 		if within.holds(row.Time) {
 			for _, sample := range row.Samples {
 				all[sample.Signal].add(row.Time, sample.Value)
 			}
+			camera.take(row.Time)
 		}
 		return nil
 	})
@@ -63,6 +116,7 @@ func (r Reader) Survey(ctx context.Context, path string, candidates []ingest.Sig
 }
 
 func (f *Found) add(t time.Duration, value float64) {
+	f.trace.latest = value
 	if f.Samples++; f.Samples == 1 {
 		f.first, f.Min, f.Max = t, math.Inf(1), math.Inf(-1)
 	}

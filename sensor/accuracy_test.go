@@ -40,11 +40,12 @@ func TestIntervalsCoverTheirLevelOverEnginesFromThePrior(t *testing.T) {
 			harmed++
 		}
 	}
-	if t.Logf("coverage %.1f %%; %d engines over 5 %% worse than uncalibrated", coverage, harmed); coverage < 93 || coverage > 97.5 || harmed > engines*3/100 {
+	if t.Logf("coverage %.1f %%; %d engines over 5 %% worse than uncalibrated", coverage, harmed); coverage < 93 || coverage > 97 || harmed > engines*3/100 {
 		t.Fail()
 	}
 }
 
+// One segment cannot tell a few humid minutes from an offset, so the claim is about the mean.
 func TestAnEngineWithNoOffsetsIsNotHarmed(t *testing.T) {
 	testenv.Slow(t)
 	const engines = 30
@@ -55,7 +56,7 @@ func TestAnEngineWithNoOffsetsIsNotHarmed(t *testing.T) {
 		after, before := score(t, d, 1200)
 		mean, worst = mean+after.rmse/before.rmse/engines, max(worst, after.rmse/before.rmse)
 	}
-	if t.Logf("RMSE against the nominal model's: mean %.3f, worst %.3f", mean, worst); mean > 1.05 {
+	if t.Logf("RMSE against the nominal model's: mean %.3f, worst %.3f", mean, worst); mean > 1.03 {
 		t.Fail()
 	}
 }
@@ -78,7 +79,7 @@ func TestAnHourOfRunningBeatsTheFirstSegment(t *testing.T) {
 			rmse[schedule] += after.rmse / engines
 		}
 	}
-	if t.Logf("RMSE with the sensor gone: %.1f ppm after one calibration, %.1f after an hour of them", rmse[once], rmse[""]); rmse[""] >= rmse[once] {
+	if t.Logf("RMSE with the sensor gone: %.1f ppm after one calibration, %.1f after an hour of them", rmse[once], rmse[""]); rmse[""] > 0.9*rmse[once] {
 		t.Fail()
 	}
 }
@@ -97,7 +98,7 @@ func TestPeriodicCalibrationFollowsDrift(t *testing.T) {
 		results[schedule], _ = score(t, d, hours*3600)
 		t.Logf("%d calibrations: RMSE %.1f ppm, coverage %.1f %%", len(d.outcomes), results[schedule].rmse, results[schedule].coverage)
 	}
-	if results[""].rmse > 0.7*results[once].rmse || results[""].coverage < 92 {
+	if results[""].rmse > 0.7*results[once].rmse || results[""].coverage < 93 {
 		t.Fail()
 	}
 }

@@ -19,6 +19,7 @@ type Job struct {
 
 	config  *config.Config
 	model   *predictor.Model
+	biases  calib.Prior
 	segment calib.Segment
 	inForce *calib.Posterior
 	ran     time.Duration
@@ -40,7 +41,7 @@ func (s *Sensor) Due() *Job {
 	if !s.learnt.selector.Due() {
 		return nil
 	}
-	job := &Job{config: s.config, model: s.model, segment: s.learnt.selector.Take(), ran: s.life.ran}
+	job := &Job{config: s.config, model: s.model, biases: s.biases, segment: s.learnt.selector.Take(), ran: s.life.ran}
 	if current := s.learnt.current; current != nil {
 		job.inForce, job.segment.Age = current.Posterior, s.life.ran-current.Ran
 	}
@@ -59,7 +60,7 @@ func (j *Job) Run(ctx context.Context) Outcome {
 }
 
 func (j *Job) calibrate(ctx context.Context, c *Calibration) (*calib.Predictive, error) {
-	posterior, err := calib.Run(ctx, j.model, j.config.Prior, j.segment, j.inForce, j.config.Calibration)
+	posterior, err := calib.Run(ctx, j.model, j.biases, j.segment, j.inForce, j.config.Calibration)
 	if err != nil {
 		return nil, err
 	}

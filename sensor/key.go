@@ -27,7 +27,7 @@ func (s *Sensor) key() key {
 			k.Origins = append(k.Origins, origin(signal))
 		}
 	}
-	for _, bias := range s.config.Prior {
+	for _, bias := range s.biases {
 		k.Biased = append(k.Biased, bias.Signal)
 	}
 	slices.Sort(k.Inputs)

@@ -44,7 +44,7 @@ func TestTheTotalsAreTheSumsOfTheRecords(t *testing.T) {
 
 func TestTheMassIntervalCoversTheSensorsTotal(t *testing.T) {
 	testenv.Slow(t)
-	const engines = 100
+	const engines = 200
 	rng, covered, width := rand.New(rand.NewPCG(4, 4)), 0, 0.0
 	for seed := range uint64(engines) {
 		d := calibratedOnce(t, rng, 800+seed)
@@ -61,7 +61,9 @@ func TestTheMassIntervalCoversTheSensorsTotal(t *testing.T) {
 			t.Fatalf("got %+v", m)
 		}
 	}
-	if t.Logf("%d of %d totals are covered, by ±%.1f %% on average", covered, engines, width); covered < 88 {
+	// The claim is 95 %. So few would come about by chance once in 40 such tests.
+	fewest := int(math.Round(0.95*engines - 2*math.Sqrt(0.95*0.05*engines)))
+	if t.Logf("%d of %d totals are covered, by ±%.1f %% on average", covered, engines, width); covered < fewest {
 		t.Fail()
 	}
 }

@@ -93,8 +93,14 @@ func (s *Sensor) placeRecord(r *Record, inputs []float64, p *calib.Prediction) {
 	var variance float64
 	r.Beyond, variance = s.territory.nameGates(r.Beyond, r.Tick)
 	if variance > 0 {
-		half := gauss.Z95 * math.Sqrt(variance)
-		p.Lo, p.Hi = p.Median-math.Hypot(p.Median-p.Lo, half), p.Median+math.Hypot(p.Hi-p.Median, half)
-		p.Fixed, p.Outside = p.Fixed+variance, true
+		widen(p, variance)
+		p.Outside = true
 	}
+}
+
+// widen adds an error that does not average out.
+func widen(p *calib.Prediction, variance float64) {
+	half := gauss.Z95 * math.Sqrt(variance)
+	p.Lo, p.Hi = p.Median-math.Hypot(p.Median-p.Lo, half), p.Median+math.Hypot(p.Hi-p.Median, half)
+	p.Fixed += variance
 }

@@ -35,12 +35,12 @@ func newObstacles(c *config.Config) obstacles {
 }
 
 func (o *obstacles) find(r *Record) obstacle {
-	switch r.Status {
-	case EngineOff:
+	switch {
+	case r.Status == EngineOff:
 		return engineOff
-	case NoInput:
+	case len(r.Missing) > 0:
 		return inputMissing
-	case Filling:
+	case r.Status == Filling || len(r.StoodIn) > 0:
 		return windowFilling
 	}
 	for i, gate := range o.config.Gates {

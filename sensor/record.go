@@ -44,6 +44,7 @@ type Record struct {
 
 	Missing []string // inputs with no usable reading
 	Held    []string // inputs whose reading is from an earlier tick
+	StoodIn []string // optional inputs that the prediction has had to estimate from the others
 
 	Tick *window.Tick // what the record was made from; it is not in the JSON
 }
@@ -75,6 +76,7 @@ func (r *Record) AppendJSON(dst []byte) []byte {
 	dst = decimal.AppendValue(append(dst, `,"total_hi_g":`...), r.TotalHi, decimal.Predicted, "null")
 	dst = appendNames(dst, `,"missing":`, r.Missing)
 	dst = appendNames(dst, `,"held":`, r.Held)
+	dst = appendNames(dst, `,"stood_in":`, r.StoodIn)
 	return append(appendBeyond(dst, r.Beyond), "}\n"...)
 }
 

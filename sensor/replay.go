@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -37,6 +38,8 @@ type Replayed struct {
 func (s *Sensor) Replay(ctx context.Context, r Replay) (Replayed, error) {
 	c := s.config
 	r.Reader.Channel, r.Reader.Table = cmp.Or(r.Reader.Channel, c.Channel), cmp.Or(r.Reader.Table, c.Table)
+	s.unrecorded = r.Record == nil
+	defer func() { s.unrecorded = false }()
 	p := &playback{driver: driver{sensor: s, observer: r.Observer}, warn: r.Reader.Warn}
 	sorter := ledger.NewSorter(&s.life.ledger, c.Signals[:c.NOx+1], c.Layout.Period, func(tick *window.Tick, standing ledger.Standing) error {
 		return p.play(ctx, tick, standing)
@@ -120,7 +123,8 @@ func (p *playback) conclude(lacks recording.Lacks, logs []string) error {
 	c := p.sensor.config
 	off := p.off && !p.ran
 	err := lacks.Settle(func(signal int, lack recording.Lack) bool {
-		return !off && signal != c.NOx && (signal < c.NOx || lack.Absent)
+		optional := signal < c.NOx && slices.Contains(c.Optional, c.Layout.Inputs[signal])
+		return !off && !optional && signal != c.NOx && (signal < c.NOx || lack.Absent)
 	}, p.warn)
 	if err == nil && !p.predicted && !off {
 		return fmt.Errorf("%s: nothing was predicted: no %d ticks in a row have every input with the engine running; "+

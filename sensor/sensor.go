@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/noxd-project/noxd/calib"
@@ -20,11 +21,13 @@ import (
 type Sensor struct {
 	config *config.Config
 	model  *predictor.Model
+	biases calib.Prior // against the model
 
 	nominal    *predictor.Ensemble
 	nominalNOx [1]float64
 	prior      *calib.Predictive
 	territory  territory
+	standIns   standIns
 
 	// What is known, by how long it lasts.
 	life   life
@@ -38,6 +41,7 @@ type Sensor struct {
 	record      Record
 	obstacles   obstacles
 	clockOffset time.Duration
+	unrecorded  bool // no one reads its records, so those have only what the mass and the verdict need
 	muted       bool // it is wanted only for its first calibration, and predicts nothing
 }
 
@@ -47,20 +51,36 @@ func New(c *config.Config, model *predictor.Model) (*Sensor, error) {
 	if err != nil {
 		return nil, err
 	}
-	prior, err := calib.NewPredictive(model, c.Prior.Uncalibrated(model, c.Calibration))
+	biases := biasesAgainst(model, c.Prior)
+	prior, err := calib.NewPredictive(model, biases.Uncalibrated(model, c.Calibration))
 	if err != nil {
 		return nil, err
 	}
 	return &Sensor{
-		config: c, model: model, nominal: model.Ensemble([][]float64{nil}, nil), prior: prior,
+		config: c, model: model, biases: biases, nominal: model.Ensemble([][]float64{nil}, nil), prior: prior,
 		judge: newJudge(c, model), learnt: newLearnt(c),
-		trip: trip{window: model.Window()}, detour: trip{window: model.Window()},
+		trip: newTrip(model), detour: newTrip(model), standIns: newStandIns(model, c.Optional),
 		territory: newTerritory(c, model), obstacles: newObstacles(c),
 	}, nil
 }
 
+// biasesAgainst returns the offsets that an engine may have against a model. The config's are against a perfect engine.
+// The model of a fleet has that fleet's mean offsets in it, so each range is widened by two standard errors of a mean.
+func biasesAgainst(model *predictor.Model, prior calib.Prior) calib.Prior {
+	engines := model.Conditions().Engines
+	if engines < 1 {
+		return prior
+	}
+	widened := slices.Clone(prior)
+	for i, bias := range prior {
+		slack := 2 * (bias.Max - bias.Min) / math.Sqrt(12*float64(engines))
+		widened[i].Min, widened[i].Max = bias.Min-slack, bias.Max+slack
+	}
+	return widened
+}
+
 func newJudge(c *config.Config, model *predictor.Model) *check.Judge {
-	return check.New(check.Options{Enabled: c.Check.Enabled, Prior: c.Prior, Tolerance: c.Check.Tolerance, FalseAlarm: c.Check.FalseAlarm}, model)
+	return check.New(check.Options{Enabled: c.Check.Enabled, Prior: biasesAgainst(model, c.Prior), Tolerance: c.Check.Tolerance, FalseAlarm: c.Check.FalseAlarm}, model)
 }
 
 // Load returns a sensor for a config file and a model file.
@@ -111,7 +131,11 @@ func (s *Sensor) Step(tick *window.Tick) *Record {
 func (s *Sensor) step(tick *window.Tick, standing ledger.Standing) *Record {
 	r, on := s.blankRecord(tick), s.tripOf(tick, standing)
 	holds := s.config.Running.Holds(tick)
-	inputs, stopped := on.follow(tick, holds, s.config.Layout.Period)
+	filled := tick
+	if holds {
+		filled = s.fillIn(tick)
+	}
+	inputs, stopped := on.follow(tick, filled, holds, s.config.Layout.Period)
 	if stopped && standing == ledger.New {
 		s.learnt.selector.Stop()
 		s.judge.Restart()
@@ -120,12 +144,12 @@ func (s *Sensor) step(tick *window.Tick, standing ledger.Standing) *Record {
 	switch {
 	case !holds:
 		r.Status = EngineOff
-	case len(r.Missing) > 0:
+	case len(r.Missing) > 0 && filled == tick:
 		r.Status = NoInput
 	case inputs == nil:
 		r.Status = Filling
 	default:
-		prediction = s.predict(r, inputs)
+		prediction = s.predict(r, inputs, on)
 	}
 	s.weigh(r, on, prediction, standing != ledger.Repeated)
 	if standing == ledger.New {
@@ -158,7 +182,7 @@ func (s *Sensor) blankRecord(tick *window.Tick) *Record {
 		Time: tick.Time + s.clockOffset, Engine: s.config.Engine, Tick: tick,
 		NOx: unknown, Lo: unknown, Hi: unknown, Uncalibrated: unknown, Measured: tick.Measured(s.config.NOx),
 		TripGrams: unknown, TotalGrams: unknown, TotalLo: unknown, TotalHi: unknown,
-		Missing: r.Missing[:0], Held: r.Held[:0], Beyond: r.Beyond[:0],
+		Missing: r.Missing[:0], Held: r.Held[:0], Beyond: r.Beyond[:0], StoodIn: r.StoodIn[:0],
 	}
 	for i, name := range s.config.Layout.Inputs {
 		if math.IsNaN(tick.Values[i]) {
@@ -178,8 +202,13 @@ func (s *Sensor) predictive() *calib.Predictive {
 	return s.learnt.predictive
 }
 
-func (s *Sensor) predict(r *Record, inputs []float64) calib.Prediction {
+func (s *Sensor) predict(r *Record, inputs []float64, on *trip) calib.Prediction {
 	r.Status = Uncalibrated
+	for input, left := range on.stoodIn {
+		if left > 0 {
+			r.StoodIn = append(r.StoodIn, s.config.Layout.Inputs[input])
+		}
+	}
 	if s.muted {
 		return calib.Prediction{}
 	}
@@ -187,10 +216,16 @@ func (s *Sensor) predict(r *Record, inputs []float64) calib.Prediction {
 	if current := s.learnt.current; current != nil {
 		r.Status, age = Calibrated, s.life.ran-current.Ran
 	}
-	s.nominal.Predict(s.nominalNOx[:], inputs)
+	if r.Status == Uncalibrated || !s.unrecorded {
+		s.nominal.Predict(s.nominalNOx[:], inputs)
+		r.Uncalibrated = s.nominalNOx[0]
+	}
 	prediction := s.predictive().At(inputs, age)
 	s.placeRecord(r, inputs, &prediction)
-	r.Uncalibrated, r.NOx, r.Outside = s.nominalNOx[0], prediction.Median, prediction.Outside
+	if len(r.StoodIn) > 0 {
+		widen(&prediction, s.standIns.variance(inputs, on.stoodIn))
+	}
+	r.NOx, r.Outside = prediction.Median, prediction.Outside
 	if r.Status == Uncalibrated {
 		r.NOx = r.Uncalibrated
 	}

@@ -79,7 +79,7 @@ func (s *Sensor) State() *State {
 			Engine: engine,
 			Sensor: &physicalState{origin(s.config.Signals[s.config.NOx]), s.judge.Memory(), s.Verdict()},
 			Calibration: &calibrationState{
-				Key: s.key(), Current: l.current, Reference: l.reference, Previous: l.previous(), Prior: s.config.Prior[1:], Evidence: s.judge.Evidence(),
+				Key: s.key(), Current: l.current, Reference: l.reference, Previous: l.previous(), Prior: s.biases[1:], Evidence: s.judge.Evidence(),
 				FirstRan: l.firstRan, History: slices.Clip(l.history),
 				Segment: segmentState{s.config.Layout.Inputs, s.trip.window.Shape().MeanValues(), l.selector.Gathered()},
 			},
@@ -114,7 +114,7 @@ func (s *Sensor) Restore(state *State) (dropped []string, err error) {
 	}
 	if c := p.Calibration; c != nil {
 		err = s.restoreLearnt(&learnt, judge, c, state.earlier)
-		if slices.Equal(c.Segment.Inputs, s.config.Layout.Inputs) && slices.Equal(c.Prior, s.config.Prior[1:]) {
+		if slices.Equal(c.Segment.Inputs, s.config.Layout.Inputs) && slices.Equal(c.Prior, s.biases[1:]) {
 			evidence = c.Evidence
 		}
 	}

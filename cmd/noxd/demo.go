@@ -62,11 +62,11 @@ func (d *demoCommand) Run(ctx context.Context) error {
 		return err
 	}
 	fmt.Printf("1. Training on %.0f minutes of the nominal engine.\n", demoTraining.Minutes())
-	model, err := (&trainCommand{configFlag{files.config}, files.model, logArgs{Logs: []string{files.nominal}}}).train(ctx)
+	trained, err := (&trainCommand{configFlag{files.config}, files.model, logArgs{Logs: []string{files.nominal}}}).train(ctx)
 	if err != nil {
 		return err
 	}
-	fmt.Printf("   Held-out RMSE: %.1f ppm.\n\n", model.Summary().HeldOutRMSE)
+	fmt.Printf("   Held-out RMSE: %.1f ppm.\n\n", trained.Model.Summary().HeldOutRMSE)
 	o := demoOffsets
 	fmt.Printf("2. Replaying %.0f minutes of a second engine, whose sensors read wrong: NOx by %+g ppm,\n"+
 		"   air flow by %+g kg/h, EGR flow by %+g kg/h, boost by %+g kPa and intake temperature by %+g °C.\n\n",

@@ -59,7 +59,7 @@ func Open(ctx context.Context, options Options, warn ingest.Warn) (*Adapter, err
 // Read waits for the next data frame, whose time is the Unix time of its arrival. After an error, close the adapter.
 func (a *Adapter) Read(frame *ingest.Frame) error {
 	for {
-		if err := a.handshake.advance(time.Now()); err != nil {
+		if err := a.handshake.advance(a.port.Now()); err != nil {
 			return err
 		}
 		line, end, err := a.port.Next()

@@ -25,7 +25,7 @@ const (
 
 	// gather is the pause that lets frames collect, so that a busy bus does not wake noxd for each.
 	// They keep the kernel's time stamps meanwhile.
-	gather = 10 * time.Millisecond
+	gather = 20 * time.Millisecond
 )
 
 // Socket is an open interface. It is not safe for concurrent use.

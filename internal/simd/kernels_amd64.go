@@ -68,6 +68,17 @@ func (s instructionSet) expDot(x, w []float64) float64 {
 	}
 }
 
+func (s instructionSet) negativeRoot(x []float64, factor float64) {
+	if s == plainGo {
+		negativeRootGo(x, factor)
+		return
+	}
+	negativeRootAVX2(&x[0], len(x), factor)
+}
+
+//go:noescape
+func negativeRootAVX2(x *float64, n int, factor float64)
+
 //go:noescape
 func tileAVX512(depth int, a *float64, aRow, aCol int, b, c *float64, cRow int)
 

@@ -34,3 +34,5 @@ func expNEON(x *float64, n int, constants *float64)
 
 //go:noescape
 func expDotNEON(x, w *float64, n int, constants *float64) float64
+
+func (instructionSet) negativeRoot(x []float64, factor float64) { negativeRootGo(x, factor) }

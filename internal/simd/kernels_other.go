@@ -11,3 +11,5 @@ func (instructionSet) tile(depth int, a []float64, aRow, aCol int, b, c []float6
 func (instructionSet) exp(x []float64) { expGo(x) }
 
 func (instructionSet) expDot(x, w []float64) float64 { return expDotGo(x, w) }
+
+func (instructionSet) negativeRoot(x []float64, factor float64) { negativeRootGo(x, factor) }

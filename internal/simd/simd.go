@@ -101,6 +101,14 @@ func tileGo(depth int, a []float64, aRow, aCol int, b, c []float64, cRow int) {
 
 // NegativeRoot replaces each x by −√(factor·x), or by 0 where that product is negative.
 func NegativeRoot(x []float64, factor float64) {
+	whole := len(x) &^ (expLanes - 1)
+	if whole > 0 {
+		active.negativeRoot(x[:whole], factor)
+	}
+	negativeRootGo(x[whole:], factor)
+}
+
+func negativeRootGo(x []float64, factor float64) {
 	for i, v := range x {
 		if v *= factor; v > 0 {
 			x[i] = -math.Sqrt(v)

@@ -87,6 +87,19 @@ func TestExpMatchesTheStandardLibrary(t *testing.T) {
 	})
 }
 
+func TestNegativeRootMatchesItsDefinition(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		x := random(rng, 1, 43).Row(0)
+		got := slices.Clone(x)
+		NegativeRoot(got, -6)
+		for i, v := range x {
+			if want := -math.Sqrt(max(0, -6*v)); got[i] != want {
+				t.Fatalf("%g gives %g, want %g", v, got[i], want)
+			}
+		}
+	})
+}
+
 func TestInverseMatchesGonum(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		var solver Solver

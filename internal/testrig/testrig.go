@@ -30,3 +30,11 @@ func ModelFile(t testing.TB, period time.Duration) []byte {
 	testenv.Check(t, err)
 	return format.Seal(bytes.Replace(body, []byte(`"period_ns":1000000000`), fmt.Appendf(nil, `"period_ns":%d`, period), 1))
 }
+
+// modelV2 was trained on the same log, with 32 centres and then 64 in each of two more processes.
+//
+//go:embed testdata/model-v2
+var modelV2 []byte
+
+// AveragedModelFile returns the file of a model of several processes, which reads running means.
+func AveragedModelFile() []byte { return bytes.Clone(modelV2) }

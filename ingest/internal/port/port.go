@@ -17,9 +17,10 @@ const (
 	// Poll is the longest that Next waits before it reports a quiet line.
 	Poll = 100 * time.Millisecond
 
-	// gather is the pause that lets bytes collect between reads. A busy bus would otherwise wake noxd for every
-	// frame. The kernel's buffer holds far more than arrives meanwhile.
-	gather = 5 * time.Millisecond
+	// A pause lets bytes collect between reads, since a busy bus would otherwise wake noxd for every frame. It is as long
+	// as leaves room in the 4 kB that a terminal buffers: a full 500 kbit/s bus gives 3.1 kB in the longest.
+	shortestPause, longestPause = 4 * time.Millisecond, 30 * time.Millisecond
+	nearlyFull                  = 3500
 
 	// maxLine is the longest line that is kept, in bytes.
 	maxLine = 16 << 10
@@ -36,9 +37,10 @@ type Port struct {
 	buffer  [maxLine]byte
 	pending []byte // read and not yet returned
 	line    []byte
-	drained bool      // the last read emptied the kernel's buffer
-	afterCR bool      // so that CR LF is one line end
-	quietAt time.Time // when Next last returned a line or ErrQuiet
+	drained bool          // the last read emptied the kernel's buffer
+	pause   time.Duration // before the next read, if so
+	afterCR bool          // so that CR LF is one line end
+	quietAt time.Time     // when Next last returned a line or ErrQuiet
 
 	// Arrived is when the last line's end was read.
 	Arrived time.Time
@@ -55,7 +57,7 @@ func Open(ctx context.Context, device string, baud int, ends string) (*Port, err
 	if err := opened.SetReadTimeout(Poll); err != nil {
 		return nil, errors.Join(err, opened.Close())
 	}
-	return &Port{ctx: ctx, device: opened, ends: ends, Fresh: true, quietAt: time.Now()}, nil
+	return &Port{ctx: ctx, device: opened, ends: ends, pause: shortestPause, Fresh: true, quietAt: time.Now()}, nil
 }
 
 func remedy(err error) string {
@@ -109,14 +111,27 @@ func (p *Port) fill() error {
 		return ErrQuiet
 	}
 	if p.drained {
-		time.Sleep(gather)
+		time.Sleep(p.pause)
 	}
 	n, err := p.device.Read(p.buffer[:])
 	if err != nil {
 		return fmt.Errorf("the device is gone: %w", err)
 	}
-	p.pending, p.drained, p.Arrived, p.Fresh = p.buffer[:n], n < 2048, time.Now(), p.Fresh && n == 0
+	p.pending, p.drained, p.Arrived, p.Fresh = p.buffer[:n], n < nearlyFull, time.Now(), p.Fresh && n == 0
+	if p.drained {
+		p.pause = min(p.pause+time.Millisecond/4, longestPause)
+	} else {
+		p.pause = max(p.pause/2, shortestPause)
+	}
 	return nil
+}
+
+// Now returns the time. While lines are waiting it is that of their arrival, which saves a look at the clock for each.
+func (p *Port) Now() time.Time {
+	if len(p.pending) > 0 {
+		return p.Arrived
+	}
+	return time.Now()
 }
 
 // Discard drops what the device has not yet taken. A write blocks for ever on a full buffer, so call it before

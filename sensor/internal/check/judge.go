@@ -179,15 +179,20 @@ func (j *Judge) tally(t Tick, nox float64, covers time.Duration) {
 	e := &j.evidence
 	j.memory.Judged += covers
 	j.memory.Run.Judged += covers
-	if j.reference != nil {
-		nox = j.reference.Centre(t.Window)
-		if e.Calibrated == 0 {
-			j.memory.Run.Errors = moments{} // those so far are against the nominal model
-		}
-		e.Calibrated += covers
-	}
 	e.Recent += covers.Seconds()
-	j.memory.Run.Errors.add(t.Measured - nox)
+	if j.reference == nil {
+		j.memory.Run.Errors.add(t.Measured - nox)
+		return
+	}
+	if e.Calibrated == 0 {
+		j.memory.Run.Errors = moments{} // those so far are against the nominal model
+	}
+	// The error against the reference is only reported, and neighbouring samples err alike, so a few of them serve.
+	const every = 5 * time.Second
+	if j.memory.Run.Errors.Count == 0 || (e.Calibrated+covers)/every > e.Calibrated/every {
+		j.memory.Run.Errors.add(t.Measured - j.reference.Centre(t.Window))
+	}
+	e.Calibrated += covers
 }
 
 func (j *Judge) judge(s *sample, outletPPM float64, covers time.Duration) {

@@ -49,7 +49,7 @@ func TestTheErrorsOfCalibrationsAddUpWhole(t *testing.T) {
 		m.Recalibrate()
 	}
 	totals := m.Totals()
-	if lo, hi := totals.Interval(); math.Abs(lo/perPPMKg-200*(100-1.96*5)) > 1e-6 || math.Abs(hi/perPPMKg-200*(100+1.96*5)) > 1e-6 || totals.BlindGrams != totals.Grams {
+	if lo, hi := totals.Interval(); math.Abs(lo/perPPMKg-200*(100-1.959963984540054*5)) > 1e-6 || math.Abs(hi/perPPMKg-200*(100+1.959963984540054*5)) > 1e-6 || totals.BlindGrams != totals.Grams {
 		t.Errorf("%g to %g, from %+v", lo, hi, totals)
 	}
 }

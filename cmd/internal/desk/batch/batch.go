@@ -25,6 +25,15 @@ type Engine struct {
 	Logs []string `json:"logs"`
 }
 
+// Paths returns where the logs are, given the batch's folder.
+func (e Engine) Paths(dir string) []string {
+	var paths []string
+	for _, log := range e.Logs {
+		paths = append(paths, filepath.Join(dir, filepath.FromSlash(log)))
+	}
+	return paths
+}
+
 var digits = regexp.MustCompile(`\d+`)
 
 // natural orders names as people number them, with 9 before 10.
@@ -82,10 +91,7 @@ func Check(ctx context.Context, template *sensor.Sensor, dir string, engine Engi
 		reason := strings.ReplaceAll(err.Error(), filepath.Clean(dir)+string(filepath.Separator), "")
 		return Row{Engine: engine.Name, State: Error, Summary: strings.ReplaceAll(reason, "\n", "; ")}
 	}
-	var paths []string
-	for _, log := range engine.Logs {
-		paths = append(paths, filepath.Join(dir, filepath.FromSlash(log)))
-	}
+	paths := engine.Paths(dir)
 	row, err := replay(ctx, template, engine.Name, paths)
 	if err == nil {
 		return []Row{row}

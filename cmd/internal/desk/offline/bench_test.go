@@ -36,7 +36,8 @@ func BenchmarkDecodeCandump(b *testing.B) {
 
 func BenchmarkTrain(b *testing.B) {
 	job := sharedJob(b, "simulated", "train.csv")
-	data := testenv.Must(job.Dataset(b.Context()))(b)
+	data, _, err := job.Dataset(b.Context())
+	testenv.Check(b, err)
 	for b.Loop() {
 		testenv.Must(predictor.Train(b.Context(), data, predictor.Options{}))(b)
 	}
@@ -111,16 +112,31 @@ func BenchmarkTick(b *testing.B) {
 	}
 }
 
+// BenchmarkReplayTable writes records, as "noxd replay" does, or only reaches a verdict, as "check" and "batch" do. The
+// simulated engine has 17 inputs and one process, and the Alberta engine 5 inputs and three.
 func BenchmarkReplayTable(b *testing.B) {
-	p, job := trained(b, "simulated", "linear"), sharedJob(b, "simulated", "sensor_healthy.csv")
-	var line []byte
-	for b.Loop() {
-		testenv.Must(job.Replay(b.Context(), testenv.Must(sensor.New(p.Config(), p.Model()))(b), sensor.Observer{Record: func(r *sensor.Record) error {
-			line = r.AppendJSON(line[:0])
-			return nil
-		}}))(b)
+	for _, c := range []struct{ folder, log string }{{"simulated", "sensor_healthy.csv"}, {"alberta", "2022.csv"}} {
+		for _, command := range []string{"replay", "check"} {
+			b.Run(c.folder+"/"+command, func(b *testing.B) {
+				p, job := trained(b, c.folder, ""), sharedJob(b, c.folder, c.log)
+				var (
+					line     []byte
+					observer sensor.Observer
+					ran      time.Duration
+				)
+				if command == "replay" {
+					observer.Record = func(r *sensor.Record) error {
+						line = r.AppendJSON(line[:0])
+						return nil
+					}
+				}
+				for b.Loop() {
+					ran += testenv.Must(job.Replay(b.Context(), testenv.Must(sensor.New(p.Config(), p.Model()))(b), observer))(b).New
+				}
+				b.ReportMetric(ran.Seconds()/b.Elapsed().Seconds(), "×real-time")
+			})
+		}
 	}
-	b.ReportMetric(5400*float64(b.N)/b.Elapsed().Seconds(), "×real-time")
 }
 
 // BenchmarkReplayMemory compares the live heap at the end of a log with that a tenth of the way through.

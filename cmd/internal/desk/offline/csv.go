@@ -12,7 +12,7 @@ import (
 
 // CSVHeader is the first line of records as CSV, whose columns are the JSON's fields.
 const CSVHeader = "time,engine,nox_ppm,lo_ppm,hi_ppm,uncalibrated_ppm,measured_ppm,status,check,outside," +
-	"nox_g_per_h,trip_g,total_g,total_lo_g,total_hi_g,missing,held,outside_by\n"
+	"nox_g_per_h,trip_g,total_g,total_lo_g,total_hi_g,missing,held,outside_by,stood_in\n"
 
 // inert returns a user's text with a mark before it if a spreadsheet would take it for a formula.
 func inert(text string) string {
@@ -53,5 +53,6 @@ func AppendCSV(dst []byte, r *sensor.Record) []byte {
 		beyond = append(beyond, fmt.Sprintf("%s=%+.6g", b.Signal, b.By))
 	}
 	text(beyond...)
+	text(r.StoodIn...)
 	return append(dst, '\n')
 }

@@ -4,27 +4,55 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"path/filepath"
+	"slices"
 	"time"
 
+	"github.com/noxd-project/noxd/internal/clock"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/recording"
 	"github.com/noxd-project/noxd/window"
 )
 
 // Dataset gathers every tick at which the engine runs. Gates and warm-up do not apply:
-// the model has to predict outside them too. Each log stands alone.
-func (j Job) Dataset(ctx context.Context) (*predictor.Dataset, error) {
-	data := predictor.NewDataset(j.Config.Layout)
+// the model has to predict outside them too. Each log stands alone. It also returns the name of each of the dataset's days.
+func (j Job) Dataset(ctx context.Context) (*predictor.Dataset, []string, error) {
+	days := &calendar{data: predictor.NewDataset(j.Config.Layout)}
 	for _, log := range j.Logs {
-		if err := j.gather(ctx, data, log); err != nil {
-			return nil, err
+		if err := j.gather(ctx, days, log); err != nil {
+			return nil, nil, err
 		}
 	}
-	return data, nil
+	return days.data, days.names, nil
 }
 
-func (j Job) gather(ctx context.Context, data *predictor.Dataset, log string) error {
-	c := j.Config
+// calendar cuts a dataset into days. A day ends when the engine has stood for some hours, or with a log that has no dates.
+type calendar struct {
+	data  *predictor.Dataset
+	names []string
+	log   string        // of the last tick
+	last  time.Duration // and its time
+}
+
+func (c *calendar) place(log string, at time.Duration) {
+	const night = 6 * time.Hour
+	if c.names == nil || (at-c.last).Abs() >= night || log != c.log && !clock.IsDate(at) {
+		name := filepath.Base(log)
+		if clock.IsDate(at) {
+			name = time.Unix(0, int64(at)).UTC().Format(time.DateOnly)
+		} else if log == c.log {
+			name += " from " + clock.Text(at.Seconds())
+		}
+		if c.names != nil {
+			c.data.NewDay()
+		}
+		c.names = append(c.names, name)
+	}
+	c.log, c.last = log, at
+}
+
+func (j Job) gather(ctx context.Context, days *calendar, log string) error {
+	c, data := j.Config, days.data
 	data.Break()
 	var next time.Duration
 	running, gaps := 0, make([]int, len(c.Layout.Inputs))
@@ -34,6 +62,9 @@ func (j Job) gather(ctx context.Context, data *predictor.Dataset, log string) er
 		}
 		if !c.Running.Holds(tick) {
 			return nil
+		}
+		if !slices.ContainsFunc(tick.Values[:c.NOx], math.IsNaN) {
+			days.place(log, tick.Time)
 		}
 		next = tick.Time + c.Layout.Period
 		nox := tick.Measured(c.NOx)

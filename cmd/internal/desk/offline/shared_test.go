@@ -28,7 +28,8 @@ var models = map[string]*predictor.Model{}
 func trained(t testing.TB, folder, transform string) *sensor.Sensor {
 	job := sharedJob(t, folder, "train.csv")
 	if models[folder+transform] == nil {
-		data := testenv.Must(job.Dataset(t.Context()))(t)
+		data, _, err := job.Dataset(t.Context())
+		testenv.Check(t, err)
 		models[folder+transform] = testenv.Must(predictor.Train(t.Context(), data, predictor.Options{InputTransform: transform}))(t)
 	}
 	return testenv.Must(sensor.New(job.Config, models[folder+transform]))(t)

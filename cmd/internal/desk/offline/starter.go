@@ -133,11 +133,16 @@ func (s Starter) Write(w io.Writer) error {
 	if len(inputs) < 2 {
 		lack = errors.Join(lack, errors.New("fewer than two inputs vary; record with the engine running under varied load"))
 	}
-	fmt.Fprint(table, "\n# An input with a bias is a sensor whose offset is learnt. One without is taken as exact.\n")
-	for _, input := range inputs {
+	fmt.Fprint(table, "\n# An input with a bias is a sensor whose offset is learnt. One without is taken as exact.\n"+
+		"# The others can stand in for one that is optional, so predictions go on if its sensor dies.\n")
+	optional := canStandIn(inputs)
+	for i, input := range inputs {
 		fmt.Fprintf(table, "[[input]]\nsignal = %s\n", quote(input.Name))
 		if input.bias > 0 {
 			fmt.Fprintf(table, "bias = [-%.3g, %.3[1]g]\n", input.bias)
+		}
+		if optional[i] && input.Name != "engine_speed" { // which also says whether the engine runs
+			fmt.Fprintln(table, "optional = true")
 		}
 		fmt.Fprintln(table)
 	}

@@ -34,6 +34,21 @@ func (t timeline) place(stamp time.Duration) time.Duration {
 	return t.now()
 }
 
+// placer places a source's stamps. To read the steady clock is a system call, which would be most of the work on a full
+// bus. So a stamp that comes just after one that was placed is placed from that.
+type placer struct {
+	timeline
+	stamp, placed time.Duration
+}
+
+func (p *placer) place(stamp time.Duration) time.Duration {
+	const near = 10 * time.Millisecond
+	if since := stamp - p.stamp; p.stamp == 0 || since < 0 || since > near {
+		p.stamp, p.placed = stamp, p.timeline.place(stamp)
+	}
+	return p.placed + stamp - p.stamp
+}
+
 // drift is how far the wall clock has moved away from the timeline. It reports false if the process was held up
 // between the two readings.
 func (t timeline) drift() (time.Duration, bool) {

@@ -67,14 +67,14 @@ func (s *source) connect(ctx context.Context, open opener) error {
 	s.failure.Store(nil)
 	s.connections.Add(1)
 	s.log.Info("the source is open")
-	var row ingest.Row
+	row, stamps := ingest.Row{}, placer{timeline: s.timeline}
 	for {
 		if err := device.Read(&row); err != nil {
 			return err
 		}
 		s.frames.Add(1)
 		if len(row.Samples) > 0 {
-			s.intake.add(s.Name, s.timeline.place(row.Time), row.Samples)
+			s.intake.add(s.Name, stamps.place(row.Time), row.Samples)
 		}
 	}
 }
