@@ -47,7 +47,7 @@ func (d *description) fitCompanion(ctx context.Context, k kernel, data *examples
 
 // chooseShares returns each process's share of the average, from their held-out errors in ppm, the main one's first.
 // The shares are not negative and come to 1, and minimise the mean squared error plus a penalty on their distance from
-// equal shares. That is stacking (Breiman, 1996). Held-out blocks come from the same few days as the rest, so the
+// equal shares. That is called stacking. Held-out blocks come from the same few days as the rest, so the
 // penalty stays even on long data. It returns nil if the average is no better than the main process.
 func chooseShares(errors [][]float64) []float64 {
 	const (
