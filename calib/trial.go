@@ -1,6 +1,7 @@
 package calib
 
 import (
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -11,6 +12,11 @@ import (
 type trial struct {
 	New float64 `json:"new_rmse_ppm"`
 	Old float64 `json:"old_rmse_ppm"`
+}
+
+// String is reachable from a Posterior, and so part of the released interface.
+func (t trial) String() string {
+	return fmt.Sprintf("on the segment the RMSE goes from %.4g to %.4g ppm", t.Old, t.New)
 }
 
 // try takes the posterior in force, or else the prior's.
