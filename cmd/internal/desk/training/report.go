@@ -86,8 +86,8 @@ func (r *Result) writeDays(w io.Writer) {
 	fmt.Fprintln(w)
 }
 
-// Below these the data is too short or too narrow. The smallest of the measured engines in docs/accuracy.md has 19
-// minutes, 1,100 ticks and over 150 swings.
+// Below these the data is too short or too narrow. The shortest training log of docs/accuracy.md, with 19 minutes and
+// 1,100 ticks, passes.
 const (
 	shortest     = 15 * time.Minute
 	fewestTicks  = 500
