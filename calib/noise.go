@@ -25,7 +25,7 @@ type noise struct {
 	variance, rough, dwell, slow float64 // in squared spreads
 }
 
-// These are empirical. A third or three times any of them changes little.
+// These are empirical. A third or three times either of the dwell's changes little.
 const (
 	dwellSeconds = 150
 	dwellReach   = 15

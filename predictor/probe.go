@@ -111,7 +111,7 @@ func (p *Probe) At(window, offsets []float64) *Point {
 	return p.describe(0)
 }
 
-// All yields the point at each of many windows, about twice as fast as At. Each is valid until the next.
+// All yields the point at each of many windows, which it evaluates in batches. Each is valid until the next.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (p *Probe) All(windows [][]float64, offsets []float64) iter.Seq2[int, *Point] {
