@@ -32,7 +32,7 @@ type file struct {
 	HTTP        *httpSection             `toml:"http"`
 	Check       checkSection             `toml:"check"`
 	Mass        *massSection             `toml:"mass"`
-	MQTT        MQTT                     `toml:"mqtt"`
+	MQTT        mqttSection              `toml:"mqtt"`
 	State       stateSection             `toml:"state"`
 }
 
@@ -131,7 +131,7 @@ func defaults() *file {
 	return &file{
 		Engine: "engine",
 		Check:  checkSection{Enabled: true, Learn: duration{15 * time.Minute}, TolerancePercent: 15, FalseAlarmHours: 1000},
-		MQTT:   MQTT{SpoolMB: 256, VerifyTopic: true},
+		MQTT:   mqttSection{MQTT: MQTT{SpoolMB: 256, VerifyTopic: true}},
 		Output: Output{Stdout: true, FileMB: 16, Files: 8},
 		State:  stateSection{SaveEvery: duration{10 * time.Minute}},
 		Window: windowSection{Seconds: 5, RateHz: 1},
@@ -184,8 +184,12 @@ func keysBeside(path []string) []string {
 			keys []string
 			next reflect.Type
 		)
-		for field := range table.Fields() {
-			if keys = append(keys, field.Tag.Get("toml")); len(path) > 1 && field.Tag.Get("toml") == path[0] {
+		for _, field := range reflect.VisibleFields(table) {
+			key := field.Tag.Get("toml")
+			if key == "" || key == "-" {
+				continue
+			}
+			if keys = append(keys, key); len(path) > 1 && key == path[0] {
 				next = field.Type
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"time"
 )
 
 // MQTT is the link to a broker. With an empty URL there is none.
@@ -20,6 +21,14 @@ type MQTT struct {
 	KeyFile            string  `toml:"key_file"`
 	SpoolMB            float64 `toml:"spool_mb"`
 	VerifyTopic        bool    `toml:"verify_topic"`
+	MaxRate            float64 `toml:"max_rate"` // messages a second; 0 for no limit
+
+	Batch time.Duration `toml:"-"` // how long messages gather before they leave as one; 0 sends each alone
+}
+
+type mqttSection struct {
+	MQTT
+	Batch duration `toml:"batch"`
 }
 
 // defaultPorts has the schemes, of which the last three are TLS.
@@ -27,10 +36,11 @@ var defaultPorts = map[string]string{"tcp": "1883", "mqtt": "1883", "tls": "8883
 
 // resolveMQTT never repeats the URL in an error, because it may have been given a password.
 func (f *file) resolveMQTT(c *Config) error {
-	m := f.MQTT
-	if m == defaults().MQTT {
+	if f.MQTT == defaults().MQTT {
 		return nil
 	}
+	m := f.MQTT.MQTT
+	m.Batch = f.MQTT.Batch.value
 	u, err := url.Parse(m.URL)
 	switch {
 	case err != nil || defaultPorts[u.Scheme] == "" || u.Hostname() == "":
@@ -43,6 +53,10 @@ func (f *file) resolveMQTT(c *Config) error {
 		err = errors.New("give cert_file and key_file together, and only one of password_file and password_credential")
 	case !(m.SpoolMB >= 0.01 && m.SpoolMB <= 1e5):
 		err = fmt.Errorf("spool_mb is %g; use 0.01 to 100000", m.SpoolMB)
+	case m.MaxRate != 0 && !(m.MaxRate >= 1 && m.MaxRate <= 1e6):
+		err = fmt.Errorf("max_rate is %g; use 1 to 1000000 messages a second, or leave it out", m.MaxRate)
+	case m.Batch != 0 && (m.Batch < time.Second || m.Batch > time.Hour):
+		err = fmt.Errorf(`batch is %v; use "1s" to "1h", or leave it out`, m.Batch)
 	case c.Engine == "" || len(c.Engine) > 200:
 		err = errors.New("it needs an engine name, of up to 200 bytes")
 	case u.Port() == "":

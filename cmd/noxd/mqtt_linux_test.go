@@ -3,10 +3,8 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
-	"os/user"
 	"strings"
 	"sync"
 	"syscall"
@@ -18,15 +16,6 @@ import (
 	"github.com/noxd-project/noxd/cmd/internal/gateway/monitor"
 	"github.com/noxd-project/noxd/internal/testenv"
 )
-
-// mosquitto starts a real broker, whose config begins with a listener on the address.
-func mosquitto(t *testing.T, address, more string) *testenv.Process {
-	_, port, _ := net.SplitHostPort(address)
-	config := fmt.Sprintf("user %s\nlistener %s 127.0.0.1\n%s\n", testenv.Must(user.Current())(t).Username, port, more)
-	broker := testenv.Start(t, exec.Command(testenv.Tool(t, "mosquitto"), "-c", testenv.Write(t, "mosquitto.conf", config)))
-	broker.AwaitLog("running")
-	return broker
-}
 
 // subscriber keeps what it receives, in a session that the broker keeps for it.
 type subscriber struct {
@@ -71,7 +60,7 @@ func TestEveryRecordArrivesThroughOutagesHangsAndKills(t *testing.T) {
 	const topic = "noxd/v1/a%2F%23%20%2B/"
 	address := testenv.FreeAddress(t)
 	settings := fmt.Sprintf("allow_anonymous true\npersistence true\npersistence_location %s/\nmax_queued_messages 0", t.TempDir())
-	broker := mosquitto(t, address, settings)
+	broker := testenv.Mosquitto(t, address, settings)
 	got := subscribe(t, address)
 	broker.Terminate()
 	args := fastEngine(t, fmt.Sprintf("[calibration]\nwarmup = '1s'\nsegment = '2s'\n[http]\nlisten = '127.0.0.1:0'\n[mqtt]\nurl = 'tcp://%s'\n", address))
@@ -87,7 +76,7 @@ func TestEveryRecordArrivesThroughOutagesHangsAndKills(t *testing.T) {
 	daemon := startDaemon(t, args...)
 	daemon.feed(2, nil)
 	daemon.AwaitLog("the broker is not reached")
-	broker = mosquitto(t, address, settings)
+	broker = testenv.Mosquitto(t, address, settings)
 	got.await(t, "the gateway to be online", func() bool { return got.topics[topic+"status"] == `{"online":true}` })
 
 	testenv.Check(t, broker.Process.Signal(syscall.SIGSTOP))
@@ -113,7 +102,7 @@ func TestEveryRecordArrivesThroughOutagesHangsAndKills(t *testing.T) {
 				t.Errorf("the record at %f came after %f", got.times[i], got.times[i-1])
 			}
 		}
-		if len(got.topics) != 4 || got.topics[topic+"calibration"] == "" || got.topics[topic+"verdict"] == "" || status.MQTT.Dropped != 0 {
+		if len(got.topics) != 5 || got.topics[topic+"calibration"] == "" || got.topics[topic+"verdict"] == "" || status.MQTT.Dropped != 0 {
 			t.Errorf("topics %v, and %+v", got.topics, status.MQTT)
 		}
 		return true
@@ -129,7 +118,7 @@ func TestMosquittoRefusesAWrongPasswordAndStrangeCertificates(t *testing.T) {
 	client, clientKey := testenv.Certificate(t, "gateway")
 	passwords, address := testenv.Write(t, "passwords", ""), testenv.FreeAddress(t)
 	testenv.Check(t, exec.CommandContext(t.Context(), testenv.Tool(t, "mosquitto_passwd"), "-b", passwords, "simulated", secret).Run())
-	mosquitto(t, address, fmt.Sprintf("certfile %s\nkeyfile %s\ncafile %s\nrequire_certificate true\npassword_file %s", server, serverKey, client, passwords))
+	testenv.Mosquitto(t, address, fmt.Sprintf("certfile %s\nkeyfile %s\ncafile %s\nrequire_certificate true\npassword_file %s", server, serverKey, client, passwords))
 	for want, c := range map[string][4]string{
 		"connected to the broker":                {secret, server, client, clientKey},
 		"refuses the name or the password":       {secret + "-staple", server, client, clientKey},

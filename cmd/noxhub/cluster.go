@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/noxd-project/noxd/cmd/internal/backoff"
 	"github.com/noxd-project/noxd/cmd/internal/fleet/jobs"
 )
 
@@ -41,7 +43,7 @@ func (c clusterFlags) connect() (conn *nats.Conn, replicas int, err error) {
 	if strings.Contains(c.NATS, "@") {
 		return nil, 0, errors.New("--nats must not hold a password, which others could see; use --user and --password-file")
 	}
-	options := []nats.Option{nats.Name("noxhub"), nats.MaxReconnects(-1)}
+	options := []nats.Option{nats.Name("noxhub"), nats.MaxReconnects(-1), nats.CustomReconnectDelay(reconnectDelay)}
 	if c.PasswordFile != "" {
 		password, err := os.ReadFile(c.PasswordFile)
 		if err != nil {
@@ -60,4 +62,13 @@ func (c clusterFlags) connect() (conn *nats.Conn, replicas int, err error) {
 		return conn, 1, nil
 	}
 	return conn, 3, nil
+}
+
+// reconnectDelay is the pause after so many attempts to reach a server that has gone.
+func reconnectDelay(attempts int) (delay time.Duration) {
+	pause := backoff.Pause{Longest: 10 * time.Second}
+	for range min(max(attempts, 1), 10) {
+		delay = pause.Next()
+	}
+	return delay
 }

@@ -3,12 +3,17 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"os/exec"
+	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -47,17 +52,26 @@ type testHub struct {
 	*testenv.Process
 	t                testing.TB
 	mqtt, nats, page string
+	client           *http.Client
+	login            []string // the flags that a command needs to be let in
 }
 
 func serve(t testing.TB, data string, args ...string) testHub {
 	p := start(t, append([]string{"serve", "--data", data, "--listen", "127.0.0.1:0", "--listen-mqtt", "127.0.0.1:0", "--listen-nats", "127.0.0.1:0"}, args...)...)
-	return testHub{p, t, p.AwaitLog(`"mqtt": "(.*?)"`), p.AwaitLog(`"nats": "(.*?)"`), "http://" + p.HTTPAddress() + "/"}
+	return testHub{p, t, p.AwaitLog(`"mqtt": "(.*?)"`), p.AwaitLog(`"nats": "(.*?)"`), "http://" + p.HTTPAddress() + "/", http.DefaultClient, nil}
+}
+
+// overTLS returns a hub that has a certificate, as one of its workers reaches it.
+func (h testHub) overTLS(cert, worker, secret string) testHub {
+	secure := &tls.Config{RootCAs: testenv.Must(uplink.ReadAuthorities(cert))(h.t)}
+	h.page, h.client = strings.Replace(h.page, "http:", "https:", 1), &http.Client{Transport: &http.Transport{TLSClientConfig: secure}}
+	h.login = []string{"--ca", cert, "--user", worker, "--password-file", secret}
+	return h
 }
 
 func (h testHub) fleet() (fleet archive.Fleet) {
-	response := testenv.Must(http.Get(h.page + "fleet"))(h.t) //nolint:bodyclose // on the next line
-	defer response.Body.Close()
-	testenv.Check(h.t, json.NewDecoder(response.Body).Decode(&fleet))
+	body, _ := h.get("fleet")
+	testenv.Check(h.t, json.Unmarshal([]byte(body), &fleet))
 	return fleet
 }
 
@@ -76,24 +90,93 @@ func (h testHub) awaitRecords(n int) {
 	})
 }
 
+// get returns a route's body and its status.
+func (h testHub) get(route string) (string, int) {
+	response := testenv.Must(h.client.Get(h.page + route))(h.t) //nolint:bodyclose // on the next line
+	defer response.Body.Close()
+	return string(testenv.Must(io.ReadAll(response.Body))(h.t)), response.StatusCode
+}
+
+// metric returns the value of one that has no labels.
+func (h testHub) metric(name string) float64 {
+	body, _ := h.get("metrics")
+	_, after, _ := strings.Cut(body, "\n"+name+" ")
+	value, _, _ := strings.Cut(after, "\n")
+	return testenv.Must(strconv.ParseFloat(value, 64))(h.t)
+}
+
+// await waits until the hub has one engine, of which something holds.
+func (h testHub) await(what string, holds func(archive.Engine) bool) (e archive.Engine) {
+	h.t.Helper()
+	testenv.Eventually(h.t, what, func() bool {
+		time.Sleep(200 * time.Millisecond)
+		if engines := h.fleet().Engines; len(engines) == 1 {
+			e = engines[0]
+		}
+		return e.ID != "" && holds(e)
+	})
+	return e
+}
+
+// run returns what a command prints that reaches this hub's server.
+func (h testHub) run(args ...string) string {
+	h.t.Helper()
+	p := start(h.t, slices.Concat(args, h.login, []string{"--nats", h.nats})...)
+	testenv.Check(h.t, p.Wait())
+	return p.Printed()
+}
+
+func testSettings(c config.MQTT) config.MQTT {
+	c.SpoolMB, c.VerifyTopic = cmp.Or(c.SpoolMB, 1000), true
+	return c
+}
+
+func closeUplink(u *uplink.Uplink) {
+	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Second)
+	defer cancel()
+	u.Close(ctx)
+}
+
 // gateway is the daemon's own uplink. The function stops it.
 func gateway(t testing.TB, c config.MQTT, engine, spool string) (*uplink.Uplink, func()) {
-	c.SpoolMB, c.VerifyTopic = 256, true
-	u := uplink.Start(c, engine, spool, zap.NewNop())
-	stop := sync.OnceFunc(func() {
-		ctx, cancel := context.WithTimeout(context.Background(), 4*time.Second)
-		defer cancel()
-		u.Close(ctx)
-	})
+	u := uplink.Start(testSettings(c), engine, spool, zap.NewNop())
+	stop := sync.OnceFunc(func() { closeUplink(u) })
 	t.Cleanup(stop)
 	return u, stop
 }
+
+const firstTime = 1_767_258_000
 
 // sampleRecord is of a real record's length.
 func sampleRecord(n int) []byte {
 	return fmt.Appendf(nil, `{"time":%d,"engine":"truck-0001","nox_ppm":412.345,"lo_ppm":380.123,"hi_ppm":444.567,"uncalibrated_ppm":455.678,`+
 		`"measured_ppm":409.2275,"status":"calibrated","check":"ok","outside":false,"nox_g_per_h":512.345,"trip_g":123.456,`+
-		`"total_g":12345.67891,"total_lo_g":12100.1,"total_hi_g":12590.2}`, 1_767_258_000+n)
+		`"total_g":12345.67891,"total_lo_g":12100.1,"total_hi_g":12590.2}`+"\n", firstTime+n)
+}
+
+// publishRecords publishes the sample records from one number up to another, no faster than they are queued.
+func publishRecords(t testing.TB, u *uplink.Uplink, from, to int) {
+	taken := func() int { h := u.Health(); return int(h.Waiting + h.Published + h.Dropped) }
+	for n := from; n < to; n += 1000 {
+		before, count := taken(), min(1000, to-n)
+		for i := range count {
+			u.PublishRecord(sampleRecord(n + i))
+		}
+		testenv.Eventually(t, "the queue", func() bool { return taken() >= before+count })
+	}
+}
+
+// expectExactly waits for so many of the sample records, and wants each of them once, in order.
+func (h testHub) expectExactly(engine string, count int) {
+	h.t.Helper()
+	h.awaitRecords(count)
+	var want []byte
+	for n := range count {
+		want = append(want, sampleRecord(n)...)
+	}
+	if got := h.run("export", engine); got != string(want) || h.records() != count {
+		h.t.Errorf("of %d records the hub counts %d, and exports %d lines that differ from them", count, h.records(), strings.Count(got, "\n"))
+	}
 }
 
 // cluster starts three nats-server processes, and returns them with their MQTT addresses and their joint URL.

@@ -4,16 +4,24 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"net"
+	"net/http"
 	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/nats-io/nats.go"
+	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/noxd-project/noxd/cmd/internal/fleet/archive"
 	"github.com/noxd-project/noxd/cmd/internal/fleet/server"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/monitor"
-	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 	"github.com/noxd-project/noxd/cmd/internal/logging"
 	"github.com/noxd-project/noxd/cmd/internal/state"
 )
@@ -24,37 +32,53 @@ type serveCommand struct {
 	ListenMQTT string `default:"127.0.0.1:1883" placeholder:"HOST:PORT" help:"Its own server's address for gateways (${default})."`
 	ListenNATS string `default:"127.0.0.1:4222" placeholder:"HOST:PORT" help:"And for workers (${default})."`
 	Listen     string `default:"127.0.0.1:9780" placeholder:"HOST:PORT" help:"The pages' address (${default})."`
-	Users      string `placeholder:"FILE" help:"Lines of ROLE NAME PASSWORD. It is needed to listen beyond loopback."`
-	Cert       string `and:"tls" placeholder:"FILE" help:"Serve TLS on every address with this certificate."`
-	Key        string `and:"tls" placeholder:"FILE" help:"Its key."`
-	ClientCA   string `placeholder:"FILE" help:"Ask each gateway for a certificate from these authorities, too."`
+	accessFlags
+	MaxAge  age  `placeholder:"AGE" help:"Delete what was archived longer ago than this, such as 90d or 12h."`
+	MaxSize size `placeholder:"SIZE" help:"Delete the oldest once the archive is larger than this, such as 50GB."`
 }
 
 func (*serveCommand) Example() string {
-	return "noxhub serve\nnoxhub serve --nats nats://a:4222,nats://b:4222,nats://c:4222"
+	return "noxhub serve --max-age 90d --max-size 50GB\nnoxhub serve --nats nats://a:4222,nats://b:4222,nats://c:4222"
 }
 
-func (s *serveCommand) Run(ctx context.Context) (err error) {
-	var accounts []server.Account
-	if s.Users != "" {
-		if accounts, err = server.ReadAccounts(s.Users); err != nil {
+func (s *serveCommand) Run(ctx context.Context) error {
+	reload := make(chan os.Signal, 1)
+	signal.Notify(reload, syscall.SIGHUP)
+	log := logging.New(os.Stderr)
+	access, err := s.loadAccess(s.Listen, log)
+	if err != nil {
+		return err
+	}
+	options := archive.Options{Replicas: 1, Limits: archive.Limits{Age: time.Duration(s.MaxAge), Bytes: uint64(s.MaxSize)}}
+	if s.NATS != "" {
+		var conn *nats.Conn
+		if conn, options.Replicas, err = s.connect(); err != nil {
 			return err
 		}
+		defer conn.Close()
+		return s.serve(ctx, conn, options, access, reload, log)
 	}
-	if err := server.RequireAuthentication(s.Listen, server.HasViewers(accounts), "give --users, with a viewer"); err != nil {
+
+	folder := state.New(s.Data) // only for its lock: two servers would ruin one store
+	if err := folder.Lock(); errors.Is(err, state.ErrLocked) {
+		return errors.New(s.Data + ": another noxhub is using it; stop that, or choose another --data")
+	} else if err != nil {
 		return err
 	}
-	secure, err := s.tlsConfig()
+	defer folder.Close()
+	options.Since = time.Now()
+	access.server, err = server.Embedded{Dir: s.Data, MQTT: s.ListenMQTT, NATS: s.ListenNATS, Users: access.users, TLS: access.tls,
+		ClientCAs: s.ClientCA != "", Prepare: options.Prepare}.Start(ctx, log)
 	if err != nil {
 		return err
 	}
-	log := logging.New(os.Stderr)
-	conn, replicas, stop, err := s.reachServer(ctx, accounts, secure, log)
-	if err != nil {
-		return err
-	}
-	defer stop()
-	h, err := archive.Open(ctx, conn, replicas, log)
+	defer access.server.Stop()
+	return s.serve(ctx, access.server.Conn, options, access, reload, log)
+}
+
+// serve runs until ctx ends or one of the hub's parts fails.
+func (s *serveCommand) serve(ctx context.Context, conn *nats.Conn, options archive.Options, access *access, reload <-chan os.Signal, log *zap.Logger) error {
+	fleet, err := archive.Open(ctx, conn, options, log)
 	if err != nil {
 		return err
 	}
@@ -63,49 +87,38 @@ func (s *serveCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	log.Info("listening for HTTP", zap.Stringer("address", socket.Addr()))
-	if secure != nil {
-		socket = tls.NewListener(socket, secure)
+	if access.tls != nil {
+		socket = tls.NewListener(socket, access.tls)
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	served := make(chan error)
-	go func() {
-		err := monitor.Serve(ctx, socket, server.ForViewers(accounts, h.Routes()))
-		cancel()
-		served <- err
-	}()
-	err = h.Run(ctx)
-	cancel()
-	return errors.Join(err, <-served)
+	parts, ctx := errgroup.WithContext(ctx)
+	parts.Go(func() error { return monitor.Serve(ctx, socket, routes(fleet, access)) })
+	parts.Go(func() error { return fleet.Run(ctx) })
+	parts.Go(func() error { return access.follow(ctx, reload) })
+	if access.server != nil {
+		parts.Go(func() error {
+			if err := access.server.Watch(ctx); err != nil {
+				return fmt.Errorf("%s: %w", s.Data, err)
+			}
+			return nil
+		})
+	}
+	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady) // if that fails, systemd says so
+	return parts.Wait()
 }
 
-func (s *serveCommand) reachServer(ctx context.Context, accounts []server.Account, secure *tls.Config, log *zap.Logger) (*nats.Conn, int, func(), error) {
-	if s.NATS != "" {
-		conn, replicas, err := s.connect()
-		return conn, replicas, func() { conn.Close() }, err
-	}
-	folder := state.New(s.Data) // only for its lock: two servers would ruin one store
-	if err := folder.Lock(); errors.Is(err, state.ErrLocked) {
-		return nil, 0, nil, errors.New(s.Data + ": another noxhub is using it; stop that, or choose another --data")
-	} else if err != nil {
-		return nil, 0, nil, err
-	}
-	embedded := server.Embedded{Dir: s.Data, MQTT: s.ListenMQTT, NATS: s.ListenNATS, Accounts: accounts, TLS: secure, ClientCAs: s.ClientCA != "",
-		Prepare: archive.Prepare}
-	conn, stop, err := embedded.Start(ctx, log)
-	return conn, 1, func() { stop(); _ = folder.Close() }, err
-}
-
-func (s *serveCommand) tlsConfig() (*tls.Config, error) {
-	if s.Cert == "" {
-		if s.ClientCA != "" {
-			return nil, errors.New("--client-ca needs --cert and --key")
+// routes leaves /healthz open, for a load balancer. It tells nothing of any engine.
+func routes(fleet *archive.Archive, access *access) http.Handler {
+	problems := func(ctx context.Context) []string {
+		if err := errors.Join(fleet.Check(ctx), access.check()); err != nil {
+			return strings.Split(err.Error(), "\n")
 		}
-		return nil, nil
+		return nil
 	}
-	certificate, err := tls.LoadX509KeyPair(s.Cert, s.Key)
-	secure := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{certificate}}
-	if err == nil && s.ClientCA != "" {
-		secure.ClientCAs, err = uplink.ReadAuthorities(s.ClientCA)
-	}
-	return secure, err
+	healthy := prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "noxhub_healthy", Help: "1 if the hub has no problem."},
+		func() float64 { return monitor.Truth(problems(context.Background()) == nil) })
+	mux := http.NewServeMux()
+	mux.Handle("GET /healthz", monitor.Health(problems))
+	mux.Handle("GET /metrics", access.users.ForViewers(monitor.Metrics(fleet, healthy)))
+	mux.Handle("/", access.users.ForViewers(fleet.Routes()))
+	return mux
 }

@@ -6,12 +6,8 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/http"
-	"os"
 	"os/exec"
-	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -38,14 +34,14 @@ func TestTheFleetsPagesSurviveAKillAndShowTheWorstFirst(t *testing.T) {
 	for i, name := range []string{"truck-1", browser.Hostile, "truck-3"} {
 		u, stop := gateway(t, config.MQTT{URL: "tcp://" + h.mqtt}, name, "")
 		s, engine := testsensor.New(t, ""), sim.New(sim.Transient, sim.Offsets{NOxPPM: 30 * float64(i)}, uint64(i))
-		publish := sensor.Observer{Record: func(r *sensor.Record) error { u.Publish(uplink.Record, r.AppendJSON(nil)); return nil }}
+		publish := sensor.Observer{Record: func(r *sensor.Record) error { u.PublishRecord(r.AppendJSON(nil)); return nil }}
 		testsensor.Drive(t, s, engine, 0, 620*time.Second, publish)
 		if name == browser.Hostile {
 			engine.Offsets.NOxPPM += 300
 		}
 		testsensor.Drive(t, s, engine, 620*time.Second, 180*time.Second, publish)
-		uplink.PublishEvent(u, uplink.Calibration, uplink.NewCalibrationMessage(&s.Calibration().Summary, s.Calibration()))
-		uplink.PublishEvent(u, uplink.Verdict, uplink.VerdictMessage{Verdict: s.Verdict(), Mass: s.Mass()})
+		u.PublishCalibration(uplink.NewCalibrationMessage(&s.Calibration().Summary, s.Calibration()))
+		u.PublishVerdict(uplink.VerdictMessage{Verdict: s.Verdict(), Mass: s.Mass()})
 		testenv.Eventually(t, "acknowledgements", func() bool { return u.Health().Published == 802 })
 		stop()
 	}
@@ -78,7 +74,7 @@ func TestStrangersAreRefused(t *testing.T) {
 	h := serve(t, t.TempDir(), "--cert", cert, "--key", key, "--users", testenv.Write(t, "users", "gateway a pa\ngateway b pb\nviewer v pv\n"))
 	login := func(engine, user, password string) *uplink.Uplink {
 		u, _ := gateway(t, config.MQTT{URL: "tls://" + h.mqtt, CAFile: cert, Username: user, PasswordFile: testenv.Write(t, "secret", password)}, engine, "")
-		u.Publish(uplink.Record, sampleRecord(1))
+		u.PublishRecord(sampleRecord(1))
 		return u
 	}
 	for want, u := range map[string]*uplink.Uplink{"name or the password": login("b", "", "pa"), "refuses this user the topic": login("b", "a", "pa")} {
@@ -116,7 +112,7 @@ func TestKillingANodeLosesAndRepeatsNothing(t *testing.T) {
 	const each = 600
 	nodes, brokers, url := cluster(t)
 	p := start(t, "serve", "--nats", url, "--listen", "127.0.0.1:0")
-	h := testHub{Process: p, t: t, page: "http://" + p.HTTPAddress() + "/"}
+	h := testHub{Process: p, t: t, page: "http://" + p.HTTPAddress() + "/", client: http.DefaultClient}
 	var gateways []*uplink.Uplink
 	for i := range 6 {
 		u, _ := gateway(t, config.MQTT{URL: "tcp://" + brokers[i%3]}, fmt.Sprint("truck-", i), "")
@@ -135,7 +131,7 @@ func TestKillingANodeLosesAndRepeatsNothing(t *testing.T) {
 			}
 		}
 		for _, u := range gateways {
-			u.Publish(uplink.Record, sampleRecord(n))
+			u.PublishRecord(sampleRecord(n))
 		}
 		time.Sleep(10 * time.Millisecond)
 	}
@@ -144,59 +140,5 @@ func TestKillingANodeLosesAndRepeatsNothing(t *testing.T) {
 		if t.Logf("%s: %d records, and %d repeats", e.Engine, e.Records, e.Duplicates); e.Records != each {
 			t.Fail()
 		}
-	}
-}
-
-func residentMB(b *testing.B, p *testenv.Process) float64 {
-	status := testenv.Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid)))(b)
-	return testenv.Must(strconv.ParseFloat(string(regexp.MustCompile(`VmRSS:\s*(\d+)`).FindSubmatch(status)[1]), 64))(b) / 1000
-}
-
-// BenchmarkAThousandGateways runs for two minutes, and compares the hub's memory in the last quarter with the second.
-func BenchmarkAThousandGateways(b *testing.B) {
-	const count, seconds = 1000, 120
-	for b.Loop() {
-		h := serve(b, b.TempDir())
-		var gateways []*uplink.Uplink
-		for i := range count {
-			u, _ := gateway(b, config.MQTT{URL: "tcp://" + h.mqtt}, fmt.Sprint("truck-", i), "")
-			gateways = append(gateways, u)
-			time.Sleep(10 * time.Millisecond)
-		}
-		var quarters [4]float64
-		start := time.Now()
-		for n := range count * seconds {
-			time.Sleep(time.Duration(n)*time.Second/count - time.Since(start))
-			if gateways[n%count].Publish(uplink.Record, sampleRecord(n/count)); n%count == 0 {
-				quarters[4*n/count/seconds] += residentMB(b, h.Process) * 4 / seconds
-			}
-		}
-		end := time.Now()
-		h.awaitRecords(count * seconds)
-		b.ReportMetric(time.Since(end).Seconds(), "s-behind")
-		b.ReportMetric(quarters[3], "resident-MB")
-		b.ReportMetric(quarters[3]/quarters[1], "last/second-quarter")
-		h.Kill()
-	}
-}
-
-func BenchmarkADaysBacklog(b *testing.B) {
-	const day = 86_400
-	for b.Loop() {
-		spool := filepath.Join(b.TempDir(), "spool")
-		u, stop := gateway(b, config.MQTT{URL: "tcp://" + testenv.FreeAddress(b)}, "truck-0001", spool)
-		for n := range day {
-			if u.Publish(uplink.Record, sampleRecord(n)); n%1000 == 0 {
-				testenv.Eventually(b, "the spool", func() bool { return u.Health().Waiting > int64(n) })
-			}
-		}
-		stop()
-		b.ReportMetric(float64(testenv.Must(os.Stat(spool))(b).Size())/1e6, "spool-MB")
-		h, start := serve(b, b.TempDir()), time.Now()
-		u, _ = gateway(b, config.MQTT{URL: "tcp://" + h.mqtt}, "truck-0001", spool)
-		testenv.Eventually(b, "the drain", func() bool { return u.Health().Published >= day })
-		b.ReportMetric(time.Since(start).Seconds(), "s-to-drain")
-		h.awaitRecords(day)
-		b.ReportMetric(time.Since(start).Seconds(), "s-to-archive")
 	}
 }

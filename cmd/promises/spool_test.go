@@ -26,7 +26,7 @@ type stamp struct {
 	Seq  int    `json:"seq"`
 }
 
-// stamped leaves out the status, which is never spooled, and the repeats that QoS 1 allows.
+// stamped leaves out the status and the probes, which are never spooled, and the repeats that QoS 1 allows.
 func stamped(t *testing.T, messages []message) []message {
 	seen := map[stamp]bool{{}: true}
 	return slices.DeleteFunc(messages, func(m message) bool {

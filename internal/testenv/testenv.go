@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"sync"
 	"testing"
 	"time"
 )
@@ -74,7 +75,7 @@ func Write(t testing.TB, name, content string) string {
 // Eventually waits for a condition. Its limit only catches a hang, and is no measure of speed.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(90 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting for %s", what)
 		}
@@ -101,4 +102,13 @@ func Python(t testing.TB, module string) string {
 		Missing(t, "Debian's Python with "+module)
 	}
 	return python
+}
+
+// SideBySide runs subtests all at once. It is for those that mostly wait, which t.Parallel would limit to the cores.
+func SideBySide(t *testing.T, tests map[string]func(*testing.T)) {
+	var running sync.WaitGroup
+	for name, test := range tests {
+		running.Go(func() { t.Run(name, test) })
+	}
+	running.Wait()
 }

@@ -22,6 +22,25 @@ func inert(text string) string {
 	return text
 }
 
+// separators are taken out of a text: a spreadsheet that splits on semicolons or tabs would start a cell there.
+var separators = strings.NewReplacer(`"`, `""`, ";", ",", "\t", " ", "\n", " ", "\r", " ")
+
+// AppendCell adds a comma and a text, which stays text in a spreadsheet.
+func AppendCell(dst []byte, text string) []byte {
+	if dst = append(dst, ','); text == "" {
+		return dst
+	}
+	return append(append(append(dst, '"'), separators.Replace(inert(text))...), '"')
+}
+
+// appendWord leaves noxd's own words bare. A record that has come over a network may have anything in their place.
+func appendWord(dst []byte, word string) []byte {
+	if strings.Trim(word, "_abcdefghijklmnopqrstuvwxyz") != "" {
+		return AppendCell(dst, word)
+	}
+	return append(append(dst, ','), word...)
+}
+
 // AppendCSV adds the record to dst as one line, with its line end. A value that is not known is an empty cell.
 func AppendCSV(dst []byte, r *sensor.Record) []byte {
 	numbers := func(digits int, values ...float64) {
@@ -29,18 +48,13 @@ func AppendCSV(dst []byte, r *sensor.Record) []byte {
 			dst = decimal.AppendValue(append(dst, ','), value, digits, "")
 		}
 	}
-	text := func(names ...string) {
-		// Always quoted, and with no semicolon or tab: a spreadsheet that splits on those would start a cell there.
-		cell := strings.NewReplacer(`"`, `""`, ";", ",", "\t", " ", "\n", " ", "\r", " ").Replace(inert(strings.Join(names, " ")))
-		if dst = append(dst, ','); cell != "" {
-			dst = append(append(append(dst, '"'), cell...), '"')
-		}
-	}
+	text := func(names ...string) { dst = AppendCell(dst, strings.Join(names, " ")) }
 	dst = decimal.AppendSeconds(dst, r.Time)
 	text(r.Engine)
 	numbers(decimal.Predicted, r.NOx, r.Lo, r.Hi, r.Uncalibrated)
 	numbers(decimal.Measured, r.Measured)
-	if dst = append(dst, ","+string(r.Status)+","+string(r.Check)+","...); !math.IsNaN(r.NOx) {
+	dst = appendWord(appendWord(dst, string(r.Status)), string(r.Check))
+	if dst = append(dst, ','); !math.IsNaN(r.NOx) {
 		dst = strconv.AppendBool(dst, r.Outside)
 	}
 	numbers(decimal.Predicted, r.GramsPerHour, r.TripGrams)

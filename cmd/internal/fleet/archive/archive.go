@@ -3,13 +3,12 @@ package archive
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
-	"unicode/utf8"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -19,53 +18,22 @@ import (
 	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 )
 
-// The server acknowledges an MQTT message once its own stream for them has it, and keeps it there until every
-// consumer is done with it. A stream of the hub's on the same subjects would be filled with no such promise, so the
-// hub consumes the server's.
 const (
-	intakeStream = "$MQTT_msgs"
-	intakePrefix = "$MQTT.msgs.noxd.v1."
-
-	archiveStream = "NOXHUB_ARCHIVE"
-	archivePrefix = "noxhub.archive."
-
 	// commitEvery is how long messages gather before they are archived, a page for each engine.
 	commitEvery = 5 * time.Second
 
-	mostGathered = 10_000
-	mostPageSize = 256 << 10 // NATS takes messages of up to 1 MiB
-	mostMessage  = 64 << 10
-
-	// pagesKept is a week of one engine's pages. A limit by age would forget an engine that has gone silent.
-	pagesKept = 7 * 24 * int64(time.Hour/commitEvery)
+	mostGathered      = 10_000
+	mostGatheredBytes = 16 << 20
+	mostPageSize      = 256 << 10 // with one more batch, that is under the 1 MiB that NATS takes
 )
 
-// Prepare makes the archive's streams and its consumer on a single server, if need be.
-func Prepare(ctx context.Context, conn *nats.Conn) error {
-	js, err := jetstream.New(conn)
-	if err == nil {
-		_, _, err = prepareIntake(ctx, js, 1)
-	}
-	return err
-}
+// Options say how to keep an archive.
+type Options struct {
+	Replicas int
+	Limits   Limits
 
-func prepareIntake(ctx context.Context, js jetstream.JetStream, replicas int) (jetstream.Consumer, jetstream.Stream, error) {
-	archive, err := js.CreateOrUpdateStream(ctx, jetstream.StreamConfig{Name: archiveStream, Subjects: []string{archivePrefix + "*"},
-		MaxMsgsPerSubject: pagesKept, Compression: jetstream.S2Compression, Replicas: replicas})
-	if err != nil {
-		return nil, nil, fmt.Errorf("the stream %s: %w", archiveStream, err)
-	}
-	intake, err := js.Stream(ctx, intakeStream)
-	if errors.Is(err, jetstream.ErrStreamNotFound) { // as the server would make it for its first MQTT client
-		intake, err = js.CreateStream(ctx, jetstream.StreamConfig{Name: intakeStream, Subjects: []string{"$MQTT.msgs.>"},
-			Retention: jetstream.InterestPolicy, Replicas: replicas})
-	}
-	if err != nil {
-		return nil, nil, fmt.Errorf("the stream %s: %w", intakeStream, err)
-	}
-	consumer, err := intake.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{Durable: "noxhub", FilterSubject: intakePrefix + "*.*",
-		AckWait: 4 * commitEvery, MaxAckPending: 4 * mostGathered})
-	return consumer, archive, err
+	// Since is when the server was started, if that is known. It has no gateway from before then.
+	Since time.Time
 }
 
 // engine is the newest archived state of one engine. It is replaced, and never changed.
@@ -76,30 +44,34 @@ type engine struct {
 
 // Archive follows a fleet. Run only one on a cluster.
 type Archive struct {
-	js     jetstream.JetStream
-	intake jetstream.Consumer
-	pages  jetstream.Stream
-	log    *zap.Logger
+	options Options
+	js      jetstream.JetStream
+	intake  jetstream.Consumer
+	pages   jetstream.Stream
+	log     *zap.Logger
 
 	mutex   sync.RWMutex
 	engines map[string]*engine // by name, as in a topic
+
+	foreign, trimmed atomic.Uint64 // messages that are not noxd's, and pages
+	failure          atomic.Pointer[error]
 }
 
 // Open makes the streams if need be, and reads each engine's newest page.
-func Open(ctx context.Context, conn *nats.Conn, replicas int, log *zap.Logger) (*Archive, error) {
-	js, err := jetstream.New(conn, jetstream.WithPublishAsyncTimeout(5*time.Second))
+func Open(ctx context.Context, conn *nats.Conn, options Options, log *zap.Logger) (*Archive, error) {
+	js, err := jetstream.New(conn, jetstream.WithPublishAsyncTimeout(3*commitEvery), jetstream.WithPublishAsyncMaxPending(2*mostGathered))
 	if err != nil {
 		return nil, err
 	}
-	a := &Archive{js: js, log: log, engines: map[string]*engine{}}
-	if a.intake, a.pages, err = prepareIntake(ctx, js, replicas); err != nil {
+	a := &Archive{options: options, js: js, log: log, engines: map[string]*engine{}}
+	if a.intake, a.pages, err = options.prepare(ctx, js); err != nil {
 		return nil, err
 	}
-	info, err := a.pages.Info(ctx, jetstream.WithSubjectFilter(archivePrefix+"*"))
+	subjects, err := subjectsOf(ctx, a.pages)
 	if err != nil {
 		return nil, err
 	}
-	for subject := range info.State.Subjects {
+	for subject := range subjects {
 		stored, err := a.pages.GetLastMsgForSubject(ctx, subject)
 		if err != nil {
 			return nil, err
@@ -113,87 +85,89 @@ func Open(ctx context.Context, conn *nats.Conn, replicas int, log *zap.Logger) (
 	return a, nil
 }
 
-func readPage(data []byte) (*page, error) {
-	p := new(page)
-	if err := json.Unmarshal(data, p); err != nil || p.Version != pageVersion {
-		return nil, errors.New("the archive has a page that is damaged, or of a later version; upgrade noxhub")
-	}
-	return p, nil
-}
-
-func (p *page) engine(sequence uint64) *engine {
-	if len(p.Calibrations) > 0 {
-		return &engine{p.Ledger, sequence, sequence}
-	}
-	return &engine{p.Ledger, sequence, p.PreviousCalibration}
-}
-
 // draft is a page that is being filled, with the messages to acknowledge once it is stored.
 type draft struct {
 	page
 	name     string
-	size     int
+	wanted   bool // it has something of noxd's
 	messages []jetstream.Msg
 }
 
 // Run archives the fleet's messages until ctx ends. What it has not archived by then is delivered again later.
 func (a *Archive) Run(ctx context.Context) error {
-	arrivals := make(chan jetstream.Msg, 1000)
+	arrivals, removals := make(chan jetstream.Msg, 100), make(chan *nats.Msg, 16)
 	consuming, err := a.intake.Consume(func(m jetstream.Msg) {
 		select {
 		case arrivals <- m:
 		case <-ctx.Done():
 		}
-	}, jetstream.PullMaxMessages(2000), jetstream.PullExpiry(5*time.Second), jetstream.PullHeartbeat(time.Second))
+	}, jetstream.PullMaxMessages(1000), jetstream.PullExpiry(5*time.Second), jetstream.PullHeartbeat(time.Second))
 	if err != nil {
 		return err
 	}
 	defer consuming.Stop()
+	if _, err := a.js.Conn().ChanSubscribe(removeSubject, removals); err != nil {
+		return err
+	}
 	commit := time.NewTicker(commitEvery)
 	defer commit.Stop()
-	for drafts, gathered := map[string]*draft{}, 0; ; {
+	for drafts, messages, bytes := map[string]*draft{}, 0, 0; ; {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-consuming.Closed():
 			return errors.New("the hub's consumer has been deleted, or its connection closed; start noxhub again")
 		case m := <-arrivals:
-			d := a.gather(drafts, m)
-			if gathered++; d.size >= mostPageSize {
+			d, added := a.gather(drafts, m)
+			if messages, bytes = messages+1, bytes+added; d.size >= mostPageSize {
 				a.commit(ctx, map[string]*draft{d.name: d})
 				delete(drafts, d.name)
-				gathered -= len(d.messages)
 			}
-			if gathered < mostGathered {
+			if messages < mostGathered && bytes < mostGatheredBytes {
 				continue
 			}
+			a.commit(ctx, drafts)
+		case request := <-removals:
+			a.commit(ctx, drafts)
+			a.remove(ctx, request)
 		case <-commit.C:
+			a.commit(ctx, drafts)
+			a.trim(ctx)
 		}
-		a.commit(ctx, drafts)
-		drafts, gathered = map[string]*draft{}, 0
+		messages, bytes = 0, 0
 	}
 }
 
-func (a *Archive) gather(drafts map[string]*draft, m jetstream.Msg) *draft {
+func (a *Archive) newDraft(name string) *draft {
+	d := &draft{page: page{Version: pageVersion}, name: name}
+	if e := a.lookUp(name); e != nil {
+		d.Ledger, d.Previous, d.PreviousCalibration = e.clone(), e.page, e.calibrationPage
+	}
+	return d
+}
+
+// gather puts a message into its engine's draft, and returns that with the bytes that it now holds more.
+func (a *Archive) gather(drafts map[string]*draft, m jetstream.Msg) (*draft, int) {
 	name, kind, _ := strings.Cut(strings.TrimPrefix(m.Subject(), intakePrefix), ".")
 	d := drafts[name]
 	if d == nil {
-		d = &draft{page: page{Version: pageVersion}, name: name}
-		if e := a.lookUp(name); e != nil {
-			d.Ledger, d.Previous, d.PreviousCalibration = e.clone(), e.page, e.calibrationPage
-		}
+		d = a.newDraft(name)
 		drafts[name] = d
 	}
 	d.messages = append(d.messages, m)
+	before, shared := d.size, d.Ledger.sharesName()
 	meta, err := m.Metadata()
-	if err != nil || len(m.Data()) > mostMessage || !utf8.Valid(m.Data()) || !d.take(uplink.Kind(kind), m.Data(), meta.Sequence.Stream) {
-		a.log.Warn("a message is not one of noxd's, and is dropped", zap.String("subject", m.Subject()))
-		return d
+	if err == nil {
+		err = d.take(uplink.Kind(kind), m.Data(), arrival{meta.Sequence.Stream, meta.Timestamp})
 	}
-	if d.size += len(m.Data()); meta.Timestamp.After(d.Ledger.Contact) {
-		d.Ledger.Contact = meta.Timestamp
+	if d.wanted = d.wanted || err == nil || d.size > before; err != nil {
+		a.foreign.Add(1)
+		a.log.Warn("a message is not one of noxd's, and is dropped", zap.String("subject", m.Subject()), zap.Error(err))
 	}
-	return d
+	if !shared && d.Ledger.sharesName() {
+		a.log.Warn("two gateways have the same name; give each its own", zap.String("engine", uplink.Unescape(name)))
+	}
+	return d, len(m.Data()) + d.size - before
 }
 
 func (a *Archive) lookUp(name string) *engine {
@@ -202,52 +176,55 @@ func (a *Archive) lookUp(name string) *engine {
 	return a.engines[name]
 }
 
-// commit stores the drafts, and only then acknowledges their messages. It tries until it succeeds; a page's
-// identifier makes a second attempt harmless if the first was stored after all.
+// commit stores the drafts, and tries until it succeeds.
 func (a *Archive) commit(ctx context.Context, drafts map[string]*draft) {
-	var pause backoff.Pause
-	for len(drafts) > 0 {
-		var failure error
-		futures := map[*draft]jetstream.PubAckFuture{}
-		for name, d := range drafts {
-			if d.size == 0 { // nothing in it is noxd's
-				d.acknowledge()
-				delete(drafts, name)
-			} else if future, err := a.publish(d); err != nil {
-				failure = err
-			} else {
-				futures[d] = future
-			}
+	for pause := (backoff.Pause{}); len(drafts) > 0; {
+		err := a.store(ctx, drafts)
+		if a.failure.Store(&err); err == nil || ctx.Err() != nil {
+			return
 		}
-		for d, future := range futures {
-			select {
-			case stored := <-future.Ok():
-				a.mutex.Lock()
-				a.engines[d.name] = d.engine(stored.Sequence)
-				a.mutex.Unlock()
-				d.acknowledge()
-				delete(drafts, d.name)
-			case failure = <-future.Err():
-			case <-ctx.Done():
-				return
-			}
-		}
-		if failure != nil {
-			if a.log.Warn("the archive is not written, and will be tried again", zap.Error(failure)); !pause.Wait(ctx) {
-				return
-			}
-		}
+		a.log.Warn("the archive is not written, and will be tried again", zap.Error(err))
+		pause.Wait(ctx)
 	}
 }
 
+// store takes out of the drafts those that it has stored, and only then acknowledges their messages. A page's
+// identifier makes a second attempt harmless if the first was stored after all.
+func (a *Archive) store(ctx context.Context, drafts map[string]*draft) (failure error) {
+	futures := map[*draft]jetstream.PubAckFuture{}
+	for name, d := range drafts {
+		if !d.wanted {
+			d.acknowledge()
+			delete(drafts, name)
+		} else if future, err := a.publish(d); err != nil {
+			failure = err
+		} else {
+			futures[d] = future
+		}
+	}
+	for d, future := range futures {
+		select {
+		case stored := <-future.Ok():
+			a.mutex.Lock()
+			a.engines[d.name] = d.engine(stored.Sequence)
+			a.mutex.Unlock()
+			d.acknowledge()
+			delete(drafts, d.name)
+		case failure = <-future.Err():
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return failure
+}
+
 func (a *Archive) publish(d *draft) (jetstream.PubAckFuture, error) {
-	var data strings.Builder
-	encoder := json.NewEncoder(&data)
-	encoder.SetEscapeHTML(false) // or a page could grow sixfold, past what NATS takes
-	if err := encoder.Encode(&d.page); err != nil {
+	data, err := d.encode()
+	if err != nil {
 		return nil, err
 	}
-	return a.js.PublishAsync(archivePrefix+d.name, []byte(data.String()), jetstream.WithMsgID(fmt.Sprint(d.name, " ", d.Previous, " ", d.Ledger.Contact.UnixNano(), " ", d.size)))
+	id := fmt.Sprint(d.name, " ", d.Previous, " ", d.Ledger.Contact.UnixNano(), " ", d.size, " ", len(d.messages))
+	return a.js.PublishMsgAsync(&nats.Msg{Subject: archivePrefix + d.name, Header: d.header(), Data: data}, jetstream.WithMsgID(id))
 }
 
 func (d *draft) acknowledge() {

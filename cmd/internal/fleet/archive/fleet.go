@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"gonum.org/v1/gonum/stat"
@@ -27,12 +28,15 @@ type Engine struct {
 	Gain          *verdict.Interval `json:"gain"` // of the NOx sensor against the model
 	OffsetPPM     *verdict.Interval `json:"offset_ppm"`
 	Online        bool              `json:"online"`
+	Quiet         bool              `json:"quiet"`       // it has gone silent, and has not said that it would
+	SharedName    bool              `json:"shared_name"` // several gateways use the name
 	LastContact   time.Time         `json:"last_contact"`
 	SilentSeconds float64           `json:"silent_s"`
 	TotalGrams    *float64          `json:"total_g"`
 	Offsets       []Offset          `json:"offsets"` // the furthest from the fleet's first
 	Records       uint64            `json:"records"`
 	Duplicates    uint64            `json:"duplicates"`
+	Missing       uint64            `json:"missing"` // messages that were made and have not come
 }
 
 // Offset is one of an engine's offsets against those of every engine with that signal.
@@ -58,9 +62,8 @@ func (a *Archive) Fleet() Fleet {
 	}
 	fleet := Fleet{Engines: []Engine{}}
 	for id, e := range a.engines {
-		fleet.Engines = append(fleet.Engines, e.line(id, bySignal))
+		fleet.Engines = append(fleet.Engines, e.line(id, a.online(e), bySignal))
 	}
-	severity := []verdict.State{verdict.Fault, verdict.Suspect, verdict.NoSensor, verdict.Learning, verdict.OK}
 	furthest := func(e Engine) float64 {
 		if len(e.Offsets) == 0 {
 			return 0
@@ -68,17 +71,25 @@ func (a *Archive) Fleet() Fleet {
 		return e.Offsets[0].Distance
 	}
 	slices.SortFunc(fleet.Engines, func(a, b Engine) int {
-		return cmp.Or(slices.Index(severity, a.State)-slices.Index(severity, b.State), cmp.Compare(furthest(b), furthest(a)), cmp.Compare(a.ID, b.ID))
+		return cmp.Or(bySeverity(a.State, b.State), cmp.Compare(furthest(b), furthest(a)), cmp.Compare(a.ID, b.ID))
 	})
 	return fleet
 }
 
-func (e *engine) line(id string, bySignal map[string][]float64) Engine {
-	v := e.Verdict.Value.Verdict
+// quietAfter is how long a gateway may be silent, beyond two batches. It sends a record for each tick.
+const quietAfter = time.Minute
+
+// online does not rest on the last will, which a server that is killed never publishes.
+func (a *Archive) online(e *engine) bool {
+	return e.Online && !e.Contact.Before(a.options.Since) && time.Since(e.Contact).Seconds() < quietAfter.Seconds()+2*e.BatchSeconds
+}
+
+func (e *engine) line(id string, online bool, bySignal map[string][]float64) Engine {
+	v, caveat := e.verdict()
 	line := Engine{
-		Engine: uplink.Unescape(id), ID: id, State: cmp.Or(v.State, verdict.Learning), Summary: v.Headline(), Online: e.Online,
-		Reason: v.Reason, Gain: v.Gain, OffsetPPM: v.OffsetPPM,
-		LastContact: e.Contact, SilentSeconds: max(0, time.Since(e.Contact).Seconds()), Records: e.Records, Duplicates: e.Duplicates,
+		Engine: uplink.Unescape(id), ID: id, State: cmp.Or(v.State, verdict.Learning), Summary: strings.TrimSpace(v.Headline() + " " + caveat),
+		Reason: v.Reason, Gain: v.Gain, OffsetPPM: v.OffsetPPM, Online: online, Quiet: e.Online && !online, SharedName: e.sharesName(),
+		LastContact: e.Contact, SilentSeconds: max(0, time.Since(e.Contact).Seconds()), Records: e.Records, Duplicates: e.Duplicates, Missing: e.Missing,
 	}
 	if e.Record.Value != nil {
 		line.TotalGrams = e.Record.Value.Total

@@ -2,8 +2,6 @@ package archive
 
 import (
 	"cmp"
-	"encoding/json"
-	"math"
 	"slices"
 	"time"
 
@@ -11,60 +9,63 @@ import (
 	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 )
 
-// pageVersion is that of the format of a page.
-const pageVersion = 1
-
-// page is one message of the archive: what an engine has sent since its last page, and all that the hub knows of it
-// after that. Being one message, it is stored whole or not at all, so nothing can be counted twice.
-type page struct {
-	Version int    `json:"version"`
-	Ledger  ledger `json:"ledger"`
-
-	Previous            uint64            `json:"previous"`             // the engine's last page, as a sequence of the stream
-	PreviousCalibration uint64            `json:"previous_calibration"` // and its last one with calibrations
-	Records             []json.RawMessage `json:"records"`
-	Calibrations        []json.RawMessage `json:"calibrations"`
-	Verdicts            []json.RawMessage `json:"verdicts"`
-}
-
 // ledger is the state of one engine.
 type ledger struct {
-	Boots      []boot    `json:"boots"` // oldest first
-	Records    uint64    `json:"records"`
-	Duplicates uint64    `json:"duplicates"`
-	Contact    time.Time `json:"contact"` // by the server's clock
-	Online     bool      `json:"online"`
-	StatusAt   uint64    `json:"status_at"` // the intake's sequence of the status that said so
+	Boots      []boot `json:"boots"` // the one that was heard last is last
+	Records    uint64 `json:"records"`
+	Duplicates uint64 `json:"duplicates"`
+	Missing    uint64 `json:"missing"` // numbers that a gateway has gone past, and that have not arrived
 
-	// The newest of each, which a late repeat must not replace.
-	Record  newest[*recordFields]         `json:"record"`
-	Verdict newest[uplink.VerdictMessage] `json:"verdict"`
-	Offsets newest[[]calib.Estimate]      `json:"offsets"`
+	Contact      time.Time `json:"contact"` // by the server's clock
+	Online       bool      `json:"online"`
+	StatusAt     uint64    `json:"status_at"` // the intake's sequence of the message that said so
+	BatchSeconds float64   `json:"batch_s,omitempty"`
+
+	Record   newest[*recordFields]    `json:"record"`
+	Offsets  newest[[]calib.Estimate] `json:"offsets"`
+	Gateways []gateway                `json:"gateways"`
+
+	OnlyVerdict *newest[uplink.VerdictMessage] `json:"verdict,omitempty"` // in version 1
 }
 
-type newest[T any] struct {
-	Stamp uplink.Stamp `json:"stamp"`
-	Value T            `json:"value"`
+// upgrade turns a ledger of version 1 into today's.
+func (l *ledger) upgrade() {
+	if v := l.OnlyVerdict; v != nil && v.Stamp.Boot != "" {
+		l.Gateways = []gateway{{Verdict: *v, Heard: l.Contact}}
+	}
+	l.OnlyVerdict = nil
 }
 
-func (n *newest[T]) offer(l *ledger, stamp uplink.Stamp, value T) {
-	if cmp.Or(l.bootIndex(stamp.Boot)-l.bootIndex(n.Stamp.Boot), cmp.Compare(stamp.Seq, n.Stamp.Seq)) > 0 {
-		*n = newest[T]{stamp, value}
+// arrival is when the server stored a message. After a crash they may be delivered in another order.
+type arrival struct {
+	sequence uint64
+	time     time.Time
+}
+
+// hear notes that a gateway was connected, or has said that it is no longer.
+func (l *ledger) hear(online bool, at arrival) {
+	if at.sequence > l.StatusAt || at.time.After(l.Contact) { // the intake may have been made anew
+		l.Online, l.StatusAt = online, at.sequence
+	}
+	if at.time.After(l.Contact) {
+		l.Contact = at.time
 	}
 }
 
-// recordFields is what the hub reads of a record.
-type recordFields struct {
-	Time         float64  `json:"time"`
-	Status       string   `json:"status"`
-	NOx          *float64 `json:"nox_ppm"`
-	Lo           *float64 `json:"lo_ppm"`
-	Hi           *float64 `json:"hi_ppm"`
-	Uncalibrated *float64 `json:"uncalibrated_ppm"`
-	Measured     *float64 `json:"measured_ppm"`
-	Total        *float64 `json:"total_g"`
-	TotalLo      *float64 `json:"total_lo_g"`
-	TotalHi      *float64 `json:"total_hi_g"`
+// newest is the last of a kind that a gateway has made, which a late one must not replace.
+type newest[T any] struct {
+	Stamp uplink.Stamp `json:"stamp"`
+	Time  time.Time    `json:"arrived,omitzero"`
+	Value T            `json:"value"`
+}
+
+// offer reports whether it has taken the value. A gateway sends its boots in order.
+func (n *newest[T]) offer(stamp uplink.Stamp, at arrival, value T) bool {
+	if stamp.Boot == n.Stamp.Boot && stamp.Seq < n.Stamp.Seq || stamp.Boot != n.Stamp.Boot && at.time.Before(n.Time) {
+		return false
+	}
+	*n = newest[T]{stamp, at.time, value}
+	return true
 }
 
 // boot is the sequence numbers that have been seen from one start of a gateway, as rising ranges.
@@ -73,24 +74,38 @@ type boot struct {
 	Seen [][2]uint64 `json:"seen"`
 }
 
-// A repeat comes within moments of its original, or at worst at the gateway's next few starts.
-const mostBoots, mostRanges = 8, 256
+// A repeat comes within moments of its original, or at worst at the gateway's next few starts. So the oldest can be
+// forgotten.
+const mostBoots, mostRanges = 16, 256
 
-func (l *ledger) bootIndex(id string) int {
-	return slices.IndexFunc(l.Boots, func(b boot) bool { return b.ID == id })
+// boot returns the boot of an identifier, which is then the last.
+func (l *ledger) boot(id string) *boot {
+	if last := len(l.Boots) - 1; last < 0 || l.Boots[last].ID != id {
+		b := boot{ID: id}
+		if i := slices.IndexFunc(l.Boots, func(b boot) bool { return b.ID == id }); i >= 0 {
+			b = l.Boots[i]
+			l.Boots = slices.Delete(l.Boots, i, i+1)
+		}
+		l.Boots = append(l.Boots[max(0, len(l.Boots)+1-mostBoots):], b)
+	}
+	return &l.Boots[len(l.Boots)-1]
 }
 
 // see reports whether a stamp is new. Redelivery can reorder messages, so a highest number would not do.
 func (l *ledger) see(stamp uplink.Stamp) bool {
-	i := l.bootIndex(stamp.Boot)
-	if i < 0 {
-		l.Boots = append(l.Boots[max(0, len(l.Boots)+1-mostBoots):], boot{ID: stamp.Boot})
-		i = len(l.Boots) - 1
-	}
-	seen := l.Boots[i].Seen
+	known := len(l.Boots) > 0 // an engine's first message may come from the middle of a boot
+	b := l.boot(stamp.Boot)
+	seen := b.Seen
 	at, _ := slices.BinarySearchFunc(seen, stamp.Seq, func(r [2]uint64, seq uint64) int { return cmp.Compare(r[1], seq) })
-	if at < len(seen) && seen[at][0] <= stamp.Seq {
+	switch {
+	case at < len(seen) && seen[at][0] <= stamp.Seq:
 		return false
+	case at < len(seen):
+		l.Missing -= min(l.Missing, 1)
+	case at > 0:
+		l.Missing += stamp.Seq - seen[at-1][1] - 1
+	case known:
+		l.Missing += stamp.Seq - 1
 	}
 	seen = slices.Insert(seen, at, [2]uint64{stamp.Seq, stamp.Seq})
 	for k := min(at+1, len(seen)-1); k >= max(at, 1); k-- {
@@ -99,74 +114,14 @@ func (l *ledger) see(stamp uplink.Stamp) bool {
 			seen = slices.Delete(seen, k, k+1)
 		}
 	}
-	if len(seen) > mostRanges { // the oldest gap is one that a full spool made
-		seen[1][0], seen = seen[0][0], seen[1:]
-	}
-	l.Boots[i].Seen = seen
+	b.Seen = seen[max(0, len(seen)-mostRanges):]
 	return true
 }
 
 func (l ledger) clone() ledger {
-	l.Boots = slices.Clone(l.Boots)
+	l.Boots, l.Gateways = slices.Clone(l.Boots), slices.Clone(l.Gateways)
 	for i := range l.Boots {
 		l.Boots[i].Seen = slices.Clone(l.Boots[i].Seen)
 	}
 	return l
-}
-
-// take adds a message to the page, and reports false if it is not one of noxd's. at is its sequence in the intake.
-func (p *page) take(kind uplink.Kind, payload []byte, at uint64) bool {
-	l := &p.Ledger
-	switch kind {
-	case uplink.Status:
-		var status uplink.StatusMessage
-		if json.Unmarshal(payload, &status) != nil {
-			return false
-		}
-		if at > l.StatusAt {
-			l.Online, l.StatusAt = status.Online, at
-		}
-		return true
-	case uplink.Record:
-		var m struct {
-			uplink.Stamp
-			recordFields
-		}
-		return p.file(&p.Records, payload, json.Unmarshal(payload, &m), &m.Stamp, func() {
-			l.Records++
-			l.Record.offer(l, m.Stamp, &m.recordFields)
-		})
-	case uplink.Verdict:
-		var m struct {
-			uplink.Stamp
-			uplink.VerdictMessage
-		}
-		return p.file(&p.Verdicts, payload, json.Unmarshal(payload, &m), &m.Stamp, func() { l.Verdict.offer(l, m.Stamp, m.VerdictMessage) })
-	case uplink.Calibration:
-		var m struct {
-			uplink.Stamp
-			uplink.CalibrationMessage
-		}
-		return p.file(&p.Calibrations, payload, json.Unmarshal(payload, &m), &m.Stamp, func() {
-			// One gateway's absurd offsets must not overflow the whole fleet's statistics.
-			absurd := func(e calib.Estimate) bool { return max(math.Abs(e.Median), math.Abs(e.Lo), math.Abs(e.Hi)) > 1e100 }
-			if m.Rejected == "" && !slices.ContainsFunc(m.Offsets, absurd) {
-				l.Offsets.offer(l, m.Stamp, m.Offsets)
-			}
-		})
-	}
-	return false
-}
-
-func (p *page) file(list *[]json.RawMessage, payload []byte, err error, stamp *uplink.Stamp, note func()) bool {
-	if err != nil || stamp.Boot == "" || len(stamp.Boot) > 64 {
-		return false
-	}
-	if !p.Ledger.see(*stamp) {
-		p.Ledger.Duplicates++
-		return true
-	}
-	*list = append(*list, payload)
-	note()
-	return true
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
@@ -23,10 +24,14 @@ const mostAttempts = 3
 
 // Work does one job after another until ctx ends.
 func (q *Queue) Work(ctx context.Context, log *zap.Logger) {
-	for ctx.Err() == nil {
+	for pause := (backoff.Pause{}); ctx.Err() == nil; {
 		m, err := q.jobs.Next(jetstream.FetchMaxWait(2 * time.Second))
-		if err != nil { // there is none, or the cluster is away
-			new(backoff.Pause).Wait(ctx)
+		if err != nil && !errors.Is(err, nats.ErrTimeout) {
+			log.Warn("the queue does not answer, and will be asked again", zap.Error(err))
+			pause.Wait(ctx)
+			continue
+		}
+		if pause = (backoff.Pause{}); m == nil { // there is no job
 			continue
 		}
 		if err := q.attempt(ctx, m, log); err != nil {

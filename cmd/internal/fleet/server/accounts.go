@@ -1,12 +1,9 @@
-// Package server is the NATS server that noxhub embeds, and who may use the hub.
 package server
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"bytes"
+	"errors"
 	"fmt"
-	"net/http"
-	"os"
 	"slices"
 	"strings"
 
@@ -16,66 +13,82 @@ import (
 // The roles.
 const (
 	gatewayRole = "gateway" // publishes over MQTT, as the engine that it is named after
-	workerRole  = "worker"  // connects over NATS, to submit or do batch jobs
+	workerRole  = "worker"  // connects over NATS, for batch jobs, exports and removals
 	viewerRole  = "viewer"  // reads the pages
 )
 
-// Account is one line of a users file.
+// Account is one line of a users file. Its password is in the clear or hashed.
 type Account struct{ Role, Name, Password string }
 
-// ReadAccounts reads lines of "ROLE NAME PASSWORD". An error never quotes a line.
-func ReadAccounts(path string) ([]Account, error) {
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
+// Validate says what is wrong with its role or its name, if anything.
+func (a Account) Validate() error {
+	if !slices.Contains([]string{gatewayRole, workerRole, viewerRole}, a.Role) {
+		return errors.New("the role must be gateway, worker or viewer")
 	}
-	var accounts []Account
-	names := map[string]bool{}
-	for n, line := range strings.Split(charset.Decode(content), "\n") {
+	if len(strings.Fields(a.Name)) != 1 || strings.TrimSpace(a.Name) != a.Name || strings.ContainsAny(a.Name, "./*>+#") {
+		return errors.New("the name has a space or one of . / * > + #; write it as in its topic")
+	}
+	return nil
+}
+
+// UsersFile is the lines of a users file, so that it can be changed with its comments kept.
+type UsersFile struct {
+	lines    []string
+	accounts map[string]int // the line of each name
+}
+
+// ParseUsers reads a file's lines of "ROLE NAME PASSWORD". An error never quotes a line.
+func ParseUsers(path string, content []byte) (*UsersFile, error) {
+	f := &UsersFile{lines: slices.Collect(strings.Lines(charset.Decode(content))), accounts: map[string]int{}}
+	for n, line := range f.lines {
 		fields := strings.Fields(line)
-		switch {
-		case len(fields) == 0 || strings.HasPrefix(fields[0], "#"):
+		if len(fields) == 0 || strings.HasPrefix(fields[0], "#") {
 			continue
-		case len(fields) != 3 || !slices.Contains([]string{gatewayRole, workerRole, viewerRole}, fields[0]):
+		}
+		if len(fields) != 3 {
 			return nil, fmt.Errorf("%s:%d: write a role (gateway, worker or viewer), a name and a password", path, n+1)
-		case names[fields[1]] || strings.ContainsAny(fields[1], "./*>+#"):
-			return nil, fmt.Errorf("%s:%d: the name is taken, or has one of . / * > + #; write it as in its topic", path, n+1)
 		}
-		accounts, names[fields[1]] = append(accounts, Account{fields[0], fields[1], fields[2]}), true
+		a := f.account(n)
+		err := a.Validate()
+		if earlier, taken := f.accounts[a.Name]; taken {
+			err = fmt.Errorf("line %d has the same name; remove one", earlier+1)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s:%d: %w", path, n+1, err)
+		}
+		f.accounts[a.Name] = n
 	}
-	if accounts == nil {
-		return nil, fmt.Errorf("%s: it has no users", path)
-	}
-	return accounts, nil
+	return f, nil
 }
 
-func isViewer(accounts []Account, name, password string) bool {
-	given := sha256.Sum256([]byte(password))
-	return slices.ContainsFunc(accounts, func(a Account) bool {
-		if a.Role != viewerRole || a.Name != name {
-			return false
-		}
-		wanted := sha256.Sum256([]byte(a.Password))
-		return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1
-	})
+func (f *UsersFile) account(line int) Account {
+	fields := strings.Fields(f.lines[line])
+	return Account{fields[0], fields[1], fields[2]}
 }
 
-// HasViewers reports whether the pages will ask for a password.
-func HasViewers(accounts []Account) bool {
-	return slices.ContainsFunc(accounts, func(a Account) bool { return a.Role == viewerRole })
-}
-
-// ForViewers lets only the viewers reach some pages, if the accounts have any.
-func ForViewers(accounts []Account, pages http.Handler) http.Handler {
-	if !HasViewers(accounts) {
-		return pages
+// Accounts returns them by name.
+func (f *UsersFile) Accounts() map[string]Account {
+	accounts := map[string]Account{}
+	for name, line := range f.accounts {
+		accounts[name] = f.account(line)
 	}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if name, password, _ := r.BasicAuth(); !isViewer(accounts, name, password) {
-			w.Header().Set("WWW-Authenticate", `Basic realm="noxhub"`)
-			http.Error(w, "a viewer's name and password are needed", http.StatusUnauthorized)
-			return
-		}
-		pages.ServeHTTP(w, r)
-	})
+	return accounts
+}
+
+// Put adds an account, or replaces the one of its name.
+func (f *UsersFile) Put(a Account) {
+	line, known := f.accounts[a.Name]
+	if !known {
+		line, f.lines = len(f.lines), append(f.lines, "")
+	}
+	f.accounts[a.Name], f.lines[line] = line, strings.Join([]string{a.Role, a.Name, a.Password}, " ")
+}
+
+// Bytes returns the file's content.
+func (f *UsersFile) Bytes() []byte {
+	var content bytes.Buffer
+	for _, line := range f.lines {
+		content.WriteString(strings.TrimSuffix(line, "\n") + "\n")
+	}
+	return content.Bytes()
 }

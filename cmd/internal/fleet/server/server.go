@@ -13,15 +13,13 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"go.uber.org/zap"
-
-	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 )
 
 // Embedded is how to run a server within this process.
 type Embedded struct {
 	Dir        string
 	MQTT, NATS string // addresses to listen on
-	Accounts   []Account
+	Users      *Users
 	TLS        *tls.Config // nil for none
 	ClientCAs  bool        // TLS has authorities that a gateway's certificate must come from
 
@@ -41,24 +39,69 @@ func RequireAuthentication(address string, authenticated bool, remedy string) er
 	return fmt.Errorf("%s is open to other machines, and nothing would authenticate them; %s", address, remedy)
 }
 
-// Start runs the server, and returns a connection to it and the way to stop both.
-func (e Embedded) Start(ctx context.Context, log *zap.Logger) (conn *nats.Conn, stop func(), err error) {
+// Server is an embedded server that runs.
+type Server struct {
+	Conn *nats.Conn // the hub's own
+	nats *server.Server
+}
+
+// Start runs the server.
+func (e Embedded) Start(ctx context.Context, log *zap.Logger) (*Server, error) {
 	for _, address := range []string{e.MQTT, e.NATS} {
-		if err := RequireAuthentication(address, e.Accounts != nil, "give --users"); err != nil {
-			return nil, nil, err
+		if err := RequireAuthentication(address, e.Users != nil, "give --users"); err != nil {
+			return nil, err
 		}
 	}
 	// First without listening. A message that came before the hub's consumer existed would be acknowledged and lost.
-	conn, stop, err = e.start(false, log)
+	s, err := e.start(false, log)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	err = e.Prepare(ctx, conn)
-	stop()
+	err = e.Prepare(ctx, s.Conn)
+	s.shutDown()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	return e.start(true, log)
+}
+
+func (s *Server) shutDown() {
+	s.Conn.Close()
+	s.nats.Shutdown()
+	s.nats.WaitForShutdown()
+}
+
+// Stop waits no longer than a signal allows. With a failed store the server would wait for its clients' last wills,
+// and all that it has acknowledged is synced anyway.
+func (s *Server) Stop() {
+	stopped := make(chan struct{})
+	go func() {
+		s.shutDown()
+		close(stopped)
+	}()
+	select {
+	case <-stopped:
+	case <-time.After(2 * time.Second):
+	}
+}
+
+// Watch returns an error once the store has failed, or nil when ctx ends. After one failed write, as on a full disk,
+// the server writes no more until it is started again.
+func (s *Server) Watch(ctx context.Context) error {
+	const seconds = 3 // for a moment it also says so of a stream that is being made
+	for failing := 0; ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(time.Second):
+		}
+		cause := s.nats.Healthz(nil).Error
+		if failing++; cause == "" {
+			failing = 0
+		} else if failing == seconds {
+			return fmt.Errorf("the store has failed: %s; free some disk, or lower --max-size, and start noxhub again", cause)
+		}
+	}
 }
 
 func hostAndPort(address string) (string, int, error) {
@@ -70,77 +113,79 @@ func hostAndPort(address string) (string, int, error) {
 	return host, int(port), err
 }
 
-func (e Embedded) start(listen bool, log *zap.Logger) (*nats.Conn, func(), error) {
-	own := &server.User{Username: "noxhub " + rand.Text(), Password: rand.Text()}
+const (
+	// patience is how long a client may take over TLS and over its login, on a link with seconds of round trip.
+	patience = time.Minute
+
+	// storeTimeout is how long a message may wait for the disk. At the usual 5 s a busy server closes the connection,
+	// stores the message all the same, and is sent it again.
+	storeTimeout = time.Minute
+)
+
+func (e Embedded) options(listen bool) (*server.Options, error) {
 	options := &server.Options{
 		ServerName: "noxhub", JetStream: true, StoreDir: e.Dir, NoSigs: true, DontListen: !listen,
 		SyncAlways: true, // an acknowledged message must outlive a power cut
+
+		// The disk is the limit. By default that is a share of what was free at the start.
+		JetStreamMaxStore: 1 << 60, JetStreamMaxMemory: 1 << 30,
 	}
-	if e.Accounts != nil {
-		options.Users = append(e.users(), own)
+	if !listen {
+		return options, nil
 	}
-	if listen {
-		var natsErr, mqttErr error
-		options.Host, options.Port, natsErr = hostAndPort(e.NATS)
-		options.MQTT.Host, options.MQTT.Port, mqttErr = hostAndPort(e.MQTT)
-		if err := errors.Join(natsErr, mqttErr); err != nil {
-			return nil, nil, fmt.Errorf("a port is not a number: %w", err)
+	var natsErr, mqttErr error
+	options.Host, options.Port, natsErr = hostAndPort(e.NATS)
+	options.MQTT.Host, options.MQTT.Port, mqttErr = hostAndPort(e.MQTT)
+	if err := errors.Join(natsErr, mqttErr); err != nil {
+		return nil, fmt.Errorf("a port is not a number: %w", err)
+	}
+	options.AuthTimeout, options.MQTT.AuthTimeout, options.MQTT.JSAPITimeout = patience.Seconds(), patience.Seconds(), storeTimeout
+	if e.TLS != nil {
+		options.TLSConfig, options.MQTT.TLSConfig = e.TLS.Clone(), e.TLS.Clone()
+		options.TLSTimeout, options.MQTT.TLSTimeout = patience.Seconds(), patience.Seconds()
+		if e.ClientCAs {
+			options.MQTT.TLSConfig.ClientAuth = tls.RequireAndVerifyClientCert
 		}
-		if e.TLS != nil {
-			options.TLSConfig, options.MQTT.TLSConfig, options.TLSTimeout, options.MQTT.TLSTimeout = e.TLS.Clone(), e.TLS.Clone(), 5, 5
-			if e.ClientCAs {
-				options.MQTT.TLSConfig.ClientAuth = tls.RequireAndVerifyClientCert
-			}
-		}
 	}
-	s, err := server.NewServer(options)
-	if err != nil {
-		return nil, nil, err
-	}
-	logger := serverLog{log, make(chan string, 1)}
-	s.SetLogger(logger, false, false)
-	s.Start()
-	stop := func() { s.Shutdown(); s.WaitForShutdown() }
-	select {
-	case cause := <-logger.fatal:
-		stop()
-		return nil, nil, errors.New(cause)
-	default:
-	}
-	if !s.ReadyForConnections(30 * time.Second) {
-		stop()
-		return nil, nil, errors.New("the embedded server did not start")
-	}
-	conn, err := nats.Connect("", nats.InProcessServer(s), nats.UserInfo(own.Username, own.Password))
-	if err != nil {
-		stop()
-		return nil, nil, err
-	}
-	if listen {
-		log.Info("listening", zap.String("mqtt", net.JoinHostPort(options.MQTT.Host, strconv.Itoa(options.MQTT.Port))), zap.String("nats", s.ClientURL()))
-	}
-	return conn, func() { conn.Close(); stop() }, nil
+	return options, nil
 }
 
-func (e Embedded) users() []*server.User {
-	var users []*server.User
-	for _, a := range e.Accounts {
-		user := &server.User{Username: a.Name, Password: a.Password}
-		switch a.Role {
-		case gatewayRole:
-			user.AllowedConnectionTypes = map[string]struct{}{"MQTT": {}}
-			user.Permissions = &server.Permissions{
-				Publish:   &server.SubjectPermission{Allow: []string{"noxd.v1." + a.Name + ".*"}},
-				Subscribe: &server.SubjectPermission{Allow: []string{"noxd.v1." + a.Name + "." + string(uplink.Probe)}},
-			}
-		case workerRole:
-			user.AllowedConnectionTypes = map[string]struct{}{"STANDARD": {}}
-		default:
-			continue
-		}
-		users = append(users, user)
+func (e Embedded) start(listen bool, log *zap.Logger) (*Server, error) {
+	options, err := e.options(listen)
+	if err != nil {
+		return nil, err
 	}
-	return users
+	door := &gate{users: e.Users, own: Account{Name: "noxhub " + rand.Text(), Password: rand.Text()}}
+	if e.Users != nil {
+		options.CustomClientAuthentication = door
+	}
+	s := new(Server)
+	if s.nats, err = server.NewServer(options); err != nil {
+		return nil, err
+	}
+	door.server = s.nats
+	logger := serverLog{log, make(chan string, 1)}
+	s.nats.SetLogger(logger, false, false)
+	s.nats.Start()
+	select {
+	case cause := <-logger.fatal:
+		err = errors.New(cause)
+	default:
+		if !s.nats.ReadyForConnections(30 * time.Second) {
+			err = errors.New("the embedded server did not start")
+		}
+	}
+	if err == nil {
+		s.Conn, err = nats.Connect("", nats.InProcessServer(s.nats), nats.UserInfo(door.own.Name, door.own.Password))
+	}
+	if err != nil {
+		s.shutDown()
+		return nil, err
+	}
+	if listen {
+		log.Info("listening", zap.String("mqtt", net.JoinHostPort(options.MQTT.Host, strconv.Itoa(options.MQTT.Port))), zap.String("nats", s.nats.ClientURL()))
+	}
+	return s, nil
 }
 
 // serverLog passes on the server's warnings and errors, which include each refused client and topic.

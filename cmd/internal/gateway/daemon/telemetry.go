@@ -44,30 +44,27 @@ func (t *telemetry) publishTick(record *sensor.Record, line []byte, s *monitor.S
 	if !t.publish {
 		return
 	}
-	t.uplink.Publish(uplink.Record, line)
+	t.uplink.PublishRecord(line)
 	now := record.Time.Seconds()
 	if was := t.told; was == nil || was.State != s.Check.State || was.Reason != s.Check.Reason || was.Finding != s.Check.Finding ||
 		!slices.Equal(was.FaultCodes, s.FaultCodes) || now < was.Time || now >= was.Time+verdictEvery {
 		t.told = &uplink.VerdictMessage{Time: now, Summary: s.Check.Headline(), Verdict: s.Check, FaultCodes: s.FaultCodes, Mass: s.Mass}
-		uplink.PublishEvent(t.uplink, uplink.Verdict, *t.told)
+		t.uplink.PublishVerdict(*t.told)
 	}
 }
 
 func (t *telemetry) publishCalibration(s *sensor.Summary, inForce *sensor.Calibration) {
 	if t.publish {
-		uplink.PublishEvent(t.uplink, uplink.Calibration, uplink.NewCalibrationMessage(s, inForce))
+		t.uplink.PublishCalibration(uplink.NewCalibrationMessage(s, inForce))
 	}
 }
 
-// report does not count a broker that is out of reach as a problem.
 func (t *telemetry) report(s *monitor.Status) {
 	if t.uplink == nil {
 		return
 	}
 	s.MQTT = t.uplink.Health()
-	if s.MQTT.SpoolError != "" {
-		s.Problems = append(s.Problems, "the spool is not written: "+s.MQTT.SpoolError)
-	}
+	s.Problems = append(s.Problems, s.MQTT.Problems...)
 }
 
 func (t *telemetry) close(ctx context.Context) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 	"github.com/noxd-project/noxd/sensor"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
@@ -21,7 +22,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.record(s.record())
 	m.counters(s.Counters)
 	m.add("info", "The version and the model.", 1, label{"version", s.Version}, label{"model", s.Model})
-	m.add("healthy", "1 if the daemon has no problem.", truth(len(s.Problems) == 0))
+	m.add("healthy", "1 if the daemon has no problem.", Truth(len(s.Problems) == 0))
 	m.add("calibration_progress_ratio", "Progress toward the next calibration.", s.Next.Percent/100)
 	if s.Calibration != nil {
 		m.add("calibration_timestamp_seconds", "The end of the segment in force.", s.Calibration.To)
@@ -31,20 +32,17 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.known("calibration_local_rms_ppm", "The part of the calibration that depends on the operating point.", s.Calibration.LocalPPM)
 		for _, e := range s.Calibration.Offsets {
 			m.add("offset", "An offset's median, in its signal's unit.", e.Median, label{"signal", e.Signal})
-			m.add("offset_at_bound", "1 if an offset piles up at its prior's bound.", truth(e.AtBound != ""), label{"signal", e.Signal})
+			m.add("offset_at_bound", "1 if an offset piles up at its prior's bound.", Truth(e.AtBound != ""), label{"signal", e.Signal})
 		}
 	}
 	for _, state := range []verdict.State{verdict.Learning, verdict.OK, verdict.Suspect, verdict.Fault, verdict.NoSensor} {
-		m.add("check", "1 for the last record's check.", truth(s.record().Check == string(state)), label{"check", string(state)})
-		m.add("verdict", "1 for the verdict's state.", truth(s.Check.State == state), label{"state", string(state)})
+		m.add("check", "1 for the last record's check.", Truth(s.record().Check == string(state)), label{"check", string(state)})
+		m.add("verdict", "1 for the verdict's state.", Truth(s.Check.State == state), label{"state", string(state)})
 	}
 	m.verdict(s.Check)
 	m.add("fault_codes", "Active fault codes on the bus.", float64(len(s.FaultCodes)))
 	if s.MQTT != nil {
-		m.add("mqtt_connected", "1 if the broker is reached.", truth(s.MQTT.Connected))
-		m.add("mqtt_published_total", "Messages that the broker has acknowledged.", float64(s.MQTT.Published))
-		m.add("mqtt_waiting", "Messages that it has not.", float64(s.MQTT.Waiting))
-		m.add("mqtt_dropped_total", "Messages lost to a full spool.", float64(s.MQTT.Dropped))
+		m.link(s.MQTT)
 	}
 	if s.SafeMass != nil {
 		m.add("nox_grams_total", "NOx emitted.", s.SafeMass.Grams)
@@ -57,7 +55,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, source := range s.Sources {
 		name := label{"source", source.Name}
-		m.add("source_connected", "1 if the source is open.", truth(source.Connected), name)
+		m.add("source_connected", "1 if the source is open.", Truth(source.Connected), name)
 		m.add("source_frames_total", "Frames, or lines of readings.", float64(source.Frames), name)
 		m.add("source_bad_lines_total", "Lines that could not be read.", float64(source.BadLines), name)
 		m.add("source_error_frames_total", "CAN error frames.", float64(source.ErrorFrames), name)
@@ -80,7 +78,7 @@ func (m metrics) record(r record) {
 	m.known("uncalibrated_ppm", "The nominal model's NOx.", r.Uncalibrated)
 	m.known("measured_ppm", "The sensor's NOx.", r.Measured)
 	for _, status := range []sensor.Status{sensor.Filling, sensor.NoInput, sensor.EngineOff, sensor.Uncalibrated, sensor.Calibrated} {
-		m.add("status", "1 for the last record's status.", truth(r.Status == string(status)), label{"status", string(status)})
+		m.add("status", "1 for the last record's status.", Truth(r.Status == string(status)), label{"status", string(status)})
 	}
 }
 
@@ -97,6 +95,19 @@ func (m metrics) verdict(v verdict.Verdict) {
 		m.known("smallest_gain_fault_percent", "The smallest gain error that the evidence could have shown.", sizes.GainPercent, label{"fault", fault})
 		m.known("smallest_offset_fault_ppm", "The smallest offset that the evidence could have shown.", sizes.OffsetPPM, label{"fault", fault})
 	}
+}
+
+func (m metrics) link(h *uplink.Health) {
+	m.add("mqtt_connected", "1 if the broker is reached.", Truth(h.Connected))
+	m.add("mqtt_published_total", "Messages that the broker has acknowledged.", float64(h.Published))
+	m.add("mqtt_waiting", "Messages that it has not.", float64(h.Waiting))
+	m.add("mqtt_dropped_total", "Messages that were lost before they were sent.", float64(h.Dropped))
+	const lost = "Those, by cause."
+	m.add("mqtt_lost_total", lost, float64(h.DroppedBy.SpoolFull), label{"cause", "spool_full"})
+	m.add("mqtt_lost_total", lost, float64(h.DroppedBy.MemoryFull), label{"cause", "memory_full"})
+	m.add("mqtt_lost_total", lost, float64(h.DroppedBy.SpoolDamaged), label{"cause", "spool_damaged"})
+	m.add("mqtt_sent_bytes_total", "Topics and payloads handed to the link, repeats included.", float64(h.SentBytes))
+	m.add("mqtt_shared_name", "1 if another gateway has been heard under this engine's name.", Truth(h.SharedName))
 }
 
 func (m metrics) interval(name, help string, i *verdict.Interval) {
@@ -146,7 +157,8 @@ func (m metrics) known(name, help string, value *float64, labels ...label) {
 	}
 }
 
-func truth(b bool) float64 {
+// Truth is a condition as a metric's value.
+func Truth(b bool) float64 {
 	if b {
 		return 1
 	}

@@ -19,24 +19,33 @@ import (
 
 // Routes returns the read-only routes of a daemon.
 func Routes(status func() Status) *http.ServeMux {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector(status), collectors.NewGoCollector(),
-		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
-	// Each compressor would take a megabyte, to save a few kilobytes.
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
+	mux.Handle("GET /metrics", Metrics(collector(status)))
 	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(status()) // only the client can fail
 	})
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if problems := status().Problems; len(problems) > 0 {
+	mux.Handle("GET /healthz", Health(func(context.Context) []string { return status().Problems }))
+	return mux
+}
+
+// Metrics serves some collectors' metrics, with those of the process.
+func Metrics(own ...prometheus.Collector) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(append(own, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))...)
+	// Each compressor would take a megabyte, to save a few kilobytes.
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
+}
+
+// Health answers 200, or 503 with the problems.
+func Health(problems func(context.Context) []string) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if problems := problems(r.Context()); len(problems) > 0 {
 			http.Error(w, strings.Join(problems, "\n"), http.StatusServiceUnavailable)
 			return
 		}
 		fmt.Fprintln(w, "ok")
 	})
-	return mux
 }
 
 // maxClients bounds the memory and descriptors that clients can hold. The serial library fails above descriptor 1023.

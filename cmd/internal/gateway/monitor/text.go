@@ -36,8 +36,8 @@ func (s *Status) WriteText(w io.Writer) error {
 		fmt.Fprintf(t, "\t%s\n", line)
 	}
 	fmt.Fprintf(t, "NOx mass\t%v\n", s.Mass)
-	if m := s.MQTT; m != nil {
-		fmt.Fprintf(t, "MQTT\t%d sent, %d waiting, %d dropped; %s\n", m.Published, m.Waiting, m.Dropped, cmp.Or(m.Error, "connected"))
+	if s.MQTT != nil {
+		fmt.Fprintf(t, "MQTT\t%v\n", s.MQTT)
 	}
 	for _, problem := range s.Problems {
 		fmt.Fprintf(t, "PROBLEM\t%s\n", problem)

@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -18,12 +19,23 @@ import (
 )
 
 const (
-	connectTimeout = 5 * time.Second
+	// connectTimeout is one deadline for DNS, TCP, TLS and the broker's answer. At 5 s of round trip and 20 kbit/s those
+	// take some 25 s.
+	connectTimeout = 90 * time.Second
 
-	// replyTimeout is how long the broker may take over one acknowledgement before the link counts as hung.
-	replyTimeout = 6 * time.Second
+	// A ping and its answer take about 200 bytes with TLS and TCP. Every 30 s that would be a fifth of a day's batches.
+	keepAlive, batchKeepAlive = 30 * time.Second, 3 * time.Minute
+
+	// stallTimeout is Paho's limit for a write and for a ping. A session notices a hung link sooner.
+	stallTimeout = time.Minute
 
 	atLeastOnce = 1
+)
+
+// The two forms of StatusMessage.
+const (
+	online  = `{"online":true}`
+	offline = `{"online":false}`
 )
 
 // client is one connection. Paho's own reconnection and store are not used, because the queue does both in order.
@@ -32,84 +44,70 @@ type client struct {
 	lost chan error
 }
 
+// refusal is a failure that lasts until a person mends something.
+type refusal struct{ error }
+
 // connect reads the secrets afresh, so that they can be replaced without a restart.
-func connect(ctx context.Context, c config.MQTT, engine string) (*client, error) {
-	password, err := readPassword(c)
-	if err != nil {
-		return nil, err
-	}
-	secure, err := tlsConfig(c)
-	if err != nil {
-		return nil, err
+func connect(ctx context.Context, s *settings, clientID string) (*client, error) {
+	password, passwordErr := readPassword(s.MQTT)
+	secure, tlsErr := tlsConfig(s.MQTT)
+	if err := cmp.Or(passwordErr, tlsErr); err != nil {
+		return nil, refusal{err}
 	}
 	link := &client{lost: make(chan error, 1)}
-	options := mqtt.NewClientOptions().AddBroker(c.URL).SetClientID("noxd-"+Escape(engine)).SetProtocolVersion(4).
-		SetAutoReconnect(false).SetConnectTimeout(connectTimeout).SetWriteTimeout(replyTimeout).SetPingTimeout(replyTimeout).
-		SetKeepAlive(30*time.Second).SetTLSConfig(secure).SetWill(Topic(engine, Status), offline, atLeastOnce, true).
+	options := mqtt.NewClientOptions().AddBroker(s.URL).SetClientID(clientID).SetProtocolVersion(4).SetAutoReconnect(false).
+		SetDialer(&net.Dialer{KeepAlive: -1}). // MQTT has its own
+		SetConnectTimeout(connectTimeout).SetWriteTimeout(stallTimeout).SetPingTimeout(stallTimeout).SetKeepAlive(keepAlive).
+		SetTLSConfig(secure).SetWill(Topic(s.engine, Status), offline, atLeastOnce, true).
 		SetConnectionLostHandler(func(_ mqtt.Client, err error) { link.lost <- err })
-	if options.SetUsername(c.Username); password != "" {
-		options.SetUsername(cmp.Or(c.Username, Escape(engine))).SetPassword(password)
+	if s.Batch > 0 {
+		options.SetKeepAlive(batchKeepAlive)
+	}
+	if options.SetUsername(s.Username); password != "" {
+		options.SetUsername(cmp.Or(s.Username, Escape(s.engine))).SetPassword(password)
 	}
 	link.Client = mqtt.NewClient(options)
-	if err = link.await(ctx, link.Connect()); err == nil && c.VerifyTopic {
-		err = link.verify(ctx, engine)
-	}
-	if err == nil {
-		err = link.await(ctx, link.Publish(Topic(engine, Status), atLeastOnce, true, online))
-	}
-	if err != nil {
-		link.Disconnect(0)
-		return nil, explain(err)
-	}
-	return link, nil
-}
-
-// The two forms of StatusMessage.
-const (
-	online  = `{"online":true}`
-	offline = `{"online":false}`
-)
-
-// verify asks for a subscription under the engine's topic. A broker acknowledges a publication that it forbids, and
-// would so empty the spool into nothing; a subscription it refuses openly.
-func (c *client) verify(ctx context.Context, engine string) error {
-	const refused = 0x80
-	topic := Topic(engine, Probe)
-	token := c.Subscribe(topic, 0, func(mqtt.Client, mqtt.Message) {})
-	if err := c.await(ctx, token); err != nil {
-		return err
-	}
-	if subscription, ok := token.(*mqtt.SubscribeToken); ok && subscription.Result()[topic] == refused {
-		return fmt.Errorf("the broker refuses this user the topic %s; check engine and username, or set verify_topic = false", topic)
-	}
-	return nil
-}
-
-func (c *client) await(ctx context.Context, token mqtt.Token) error {
-	timeout := time.NewTimer(replyTimeout)
-	defer timeout.Stop()
+	var err error
+	token := link.Connect()
 	select {
 	case <-token.Done():
-		return token.Error()
-	case err := <-c.lost:
-		return err
-	case <-timeout.C:
-		return fmt.Errorf("the broker has not answered for %v", replyTimeout)
+		if token.Error() == nil {
+			return link, nil
+		}
+		err = explain(token.Error())
+	case <-s.replaced:
+		err = errReconfigured
 	case <-ctx.Done():
-		return ctx.Err()
+		err = ctx.Err()
 	}
+	link.Disconnect(0)
+	return nil, err
 }
 
 func explain(err error) error {
 	switch text := strings.ToLower(err.Error()); {
 	case strings.Contains(text, "not authorized") || strings.Contains(text, "bad user name"):
-		return fmt.Errorf("the broker refuses the name or the password: %w", err)
+		return refusal{fmt.Errorf("the broker refuses the name or the password: %w", err)}
 	case strings.Contains(text, "x509:"):
-		return fmt.Errorf("the broker's certificate is not trusted; check ca_file and the gateway's clock: %w", err)
+		return refusal{fmt.Errorf("the broker's certificate is not trusted; check ca_file and the gateway's clock: %w", err)}
 	case strings.Contains(text, "remote error: tls"):
-		return fmt.Errorf("the broker refuses this gateway's certificate; check cert_file: %w", err)
+		return refusal{fmt.Errorf("the broker refuses this gateway's certificate; check cert_file: %w", err)}
 	}
 	return err
+}
+
+// leave says that the gateway is offline, as a clean disconnection cancels the last will. It waits no longer than so.
+func (c *client) leave(engine string, wait time.Duration) {
+	said := make(chan struct{})
+	go func() {
+		c.Publish(Topic(engine, Status), atLeastOnce, true, offline).WaitTimeout(wait)
+		close(said)
+	}()
+	select {
+	case <-said:
+	case <-time.After(wait):
+	}
+	c.Disconnect(100)
 }
 
 func readPassword(c config.MQTT) (string, error) {

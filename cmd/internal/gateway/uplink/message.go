@@ -3,6 +3,8 @@
 package uplink
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
 	"net/url"
 	"strings"
@@ -21,8 +23,9 @@ const (
 	Record      Kind = "record"
 	Calibration Kind = "calibration"
 	Verdict     Kind = "verdict"
+	Batch       Kind = "batch"  // many of those three, packed
 	Status      Kind = "status" // retained, and never spooled
-	Probe       Kind = "probe"  // only ever subscribed to
+	Probe       Kind = "probe"  // published to be heard again, and never spooled
 )
 
 // Escape makes an engine's name one level of an MQTT topic and of a NATS subject, by percent-encoding every byte
@@ -50,10 +53,34 @@ func Unescape(level string) string {
 // Topic returns where an engine's messages of a kind go.
 func Topic(engine string, kind Kind) string { return "noxd/v1/" + Escape(engine) + "/" + string(kind) }
 
-// Stamp is in every message but the status. QoS 1 repeats messages, and with the engine it tells them apart.
+// Stamp ends every record, calibration and verdict. QoS 1 repeats messages, and with the engine it tells them apart.
 type Stamp struct {
 	Boot string `json:"boot"` // random, for each start of the daemon
 	Seq  uint64 `json:"seq"`  // from 1 in each boot
+}
+
+const stampStart = `,"boot":`
+
+// on returns a JSON object with the stamp added.
+func (s Stamp) on(object []byte) []byte {
+	return fmt.Appendf(nil, `%s`+stampStart+`%q,"seq":%d}`, bytes.TrimSuffix(bytes.TrimSpace(object), []byte("}")), s.Boot, s.Seq)
+}
+
+// CutStamp splits a message into the object that it was made from and its stamp. A message that does not end as a
+// gateway ends it comes back whole, with an empty stamp.
+func CutStamp(payload []byte) ([]byte, Stamp) {
+	var stamp Stamp
+	at := bytes.LastIndex(payload, []byte(stampStart))
+	if at < 0 || json.Unmarshal(append([]byte{'{'}, payload[at+1:]...), &stamp) != nil || !bytes.Equal(stamp.on(nil), payload[at:]) {
+		return payload, Stamp{}
+	}
+	return append(payload[:at:at], '}'), stamp
+}
+
+// withField returns a JSON object that has some fields with one more before them.
+func withField[T string | []string](object []byte, key string, value T) []byte {
+	text, _ := json.Marshal(value) // strings always encode
+	return fmt.Appendf(nil, `{%q:%s,%s`, key, text, bytes.TrimPrefix(object, []byte("{")))
 }
 
 // CalibrationMessage is a calibration, rejected or not.
@@ -88,6 +115,23 @@ type VerdictMessage struct {
 	verdict.Verdict
 	FaultCodes []ingest.FaultCode `json:"fault_codes"`
 	Mass       *sensor.Mass       `json:"mass"`
+}
+
+// Origin is what the uplink puts before a verdict's own fields.
+type Origin struct {
+	// Gateway is random, and lasts as long as the spool. It is empty with no spool, and from release 0.1.
+	Gateway string `json:"gateway"`
+
+	// AheadOf is nil but in a copy that is sent ahead of its turn. It lists the earlier boots whose messages may follow.
+	AheadOf []string `json:"ahead_of"`
+}
+
+// ProbeMessage is what a gateway publishes to hear it again. It is always of the present, as it is never spooled.
+type ProbeMessage struct {
+	Gateway      string  `json:"gateway"`
+	From         string  `json:"from"` // the boot
+	Number       int     `json:"number"`
+	BatchSeconds float64 `json:"batch_s,omitempty"`
 }
 
 // StatusMessage says whether the gateway is connected. The broker publishes its offline form as the last will.

@@ -1,9 +1,7 @@
 package uplink
 
 import (
-	"errors"
-	"fmt"
-	"os"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -22,94 +20,145 @@ const (
 	mostInMemory = 8192
 )
 
+// message waits for the broker's acknowledgement. It has no topic, as it leaves under the engine's name of that time.
+type message struct {
+	order   uint64 // across boots
+	kind    Kind
+	payload []byte
+	made    time.Time
+}
+
+// marks is how far each kind has come, as the order of its last message. Kinds keep step unless the broker forbids one.
+type marks struct{ record, calibration, verdict uint64 }
+
+// skipped is the mark of a kind that is not wanted.
+const skipped = math.MaxUint64
+
+func (m *marks) of(kind Kind) *uint64 {
+	switch kind {
+	case Record:
+		return &m.record
+	case Calibration:
+		return &m.calibration
+	}
+	return &m.verdict
+}
+
+func (m marks) cover(message message) bool { return message.order <= *m.of(message.kind) }
+
+func (m *marks) pass(messages ...message) {
+	for _, message := range messages {
+		*m.of(message.kind) = max(*m.of(message.kind), message.order)
+	}
+}
+
+// cursor is a reader's place in the queue. It is void once the queue has been numbered anew.
+type cursor struct {
+	numbering int
+	sent      marks
+}
+
 // queue is every message that has not been acknowledged, in order: those in the spool, and then those in memory.
 type queue struct {
-	log *zap.Logger
+	log      *zap.Logger
+	settings *atomic.Pointer[settings]
+	tally    *tally
 
-	mutex        sync.Mutex
-	spool        *spool // nil with no disk
-	memory       []message
-	last         uint64
-	acknowledged uint64
-	removed      uint64 // acknowledged, as far as the spool knows
-
-	limit            atomic.Int64
-	waiting, dropped atomic.Int64
-	failure          atomic.Pointer[string]
+	mutex sync.Mutex
+	disk
+	memory    []message
+	last      uint64
+	numbering int
 }
 
-// open takes up the spool at path. One that cannot be used is set aside, and never deleted.
-func (q *queue) open(path string) {
-	s, err := openSpool(path)
-	for n := 1; errors.Is(err, errUnusable); n++ {
-		aside := fmt.Sprintf("%s.set-aside.%d", path, n)
-		if _, statErr := os.Lstat(aside); statErr == nil {
-			continue
-		}
-		q.log.Warn("the spool cannot be used, and is set aside", zap.String("as", aside), zap.Error(err))
-		if err = os.Rename(path, aside); err == nil {
-			s, err = openSpool(path)
-		}
-		break
-	}
-	if err != nil {
-		q.fail(err)
-		return
-	}
-	q.spool, q.last = s, s.last
-	q.count()
-}
-
-func (q *queue) fail(err error) {
-	q.failure.Store(new(err.Error()))
-	q.log.Error("the spool is not written, so messages wait in memory only", zap.Error(err))
-}
-
+// count must follow each change.
 func (q *queue) count() {
 	waiting := len(q.memory)
 	if q.spool != nil {
-		waiting += int(min(uint64(q.spool.count), q.spool.last-min(q.spool.last, q.acknowledged)))
+		waiting += q.spool.waiting()
+	} else if q.shut != nil {
+		waiting += q.shut.waiting()
 	}
-	q.waiting.Store(int64(waiting))
+	q.tally.waiting.Store(int64(waiting))
 }
 
 // add reports whether memory has filled so far that it should be flushed now.
-func (q *queue) add(m message) (crowded bool) {
+func (q *queue) add(messages ...message) (crowded bool) {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
-	if len(q.memory) == mostInMemory {
-		oldest := max(0, slices.IndexFunc(q.memory, message.isRecord))
-		q.memory = slices.Delete(q.memory, oldest, oldest+1)
-		q.dropped.Add(1)
+	before := len(q.memory)
+	for _, m := range messages {
+		if len(q.memory) == mostInMemory {
+			oldest := max(0, slices.IndexFunc(q.memory, func(m message) bool { return m.kind == Record }))
+			q.memory = slices.Delete(q.memory, oldest, oldest+1)
+			q.tally.lose(&q.tally.memoryFull, 1)
+			q.log.Warn("no spool takes the messages, and the oldest records are dropped")
+		}
+		q.last++
+		m.order = q.last
+		q.memory = append(q.memory, m)
 	}
-	q.last++
-	m.order = q.last
-	q.memory = append(q.memory, m)
 	q.count()
-	return len(q.memory) == mostInMemory/2
+	return before < mostInMemory/2 && len(q.memory) >= mostInMemory/2
 }
 
-// oldest returns up to n messages to send.
-func (q *queue) oldest(n int) []message {
+// newest returns the order of the last message that was added, and the numbering that it is in.
+func (q *queue) newest() (order uint64, numbering int) {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
-	var messages []message
-	if q.spool != nil && q.spool.last > q.acknowledged {
-		var err error
-		if messages, err = q.spool.after(q.acknowledged, n); err != nil {
-			q.fail(err)
-			q.spool = nil // so that nothing in it is taken for acknowledged; the next start sets it aside
+	return q.last, q.numbering
+}
+
+// after returns the first n messages that follow a cursor and have not been acknowledged.
+func (q *queue) after(c cursor, n int) []message {
+	q.mutex.Lock()
+	defer q.mutex.Unlock()
+	if c.numbering != q.numbering {
+		return nil
+	}
+	messages := q.fromSpool(c.sent, n)
+	for i := 0; i < len(q.memory) && len(messages) < n; i++ {
+		if !c.sent.cover(q.memory[i]) {
+			messages = append(messages, q.memory[i])
 		}
 	}
-	return append(messages, q.memory[:min(len(q.memory), n-len(messages))]...)
+	return messages
 }
 
-// acknowledge says that the broker has every message up to an order.
-func (q *queue) acknowledge(order uint64) {
+func (q *queue) fromSpool(sent marks, n int) []message {
+	if q.spool == nil || q.spool.waiting() == 0 {
+		return nil
+	}
+	done := q.spool.acknowledged
+	sent = marks{max(sent.record, done.record), max(sent.calibration, done.calibration), max(sent.verdict, done.verdict)}
+	messages, err := q.spool.after(sent, n)
+	if err != nil {
+		q.fail(err)
+		q.shutSpool()
+		return nil
+	}
+	return messages
+}
+
+// acknowledge says that the broker has some messages, and all of their kinds before them.
+func (q *queue) acknowledge(numbering int, messages []message) {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
-	q.acknowledged = order
-	q.memory = slices.DeleteFunc(q.memory, func(m message) bool { return m.order <= order })
+	if numbering != q.numbering {
+		return // they will be sent again
+	}
+	var done marks
+	for _, m := range messages {
+		if q.spool != nil && m.order <= q.spool.last {
+			q.spool.acknowledged.pass(m)
+			q.spool.delivered++
+		} else {
+			done.pass(m)
+		}
+	}
+	if done != (marks{}) {
+		q.memory = slices.DeleteFunc(q.memory, done.cover)
+	}
 	q.count()
 }
 
@@ -117,27 +166,34 @@ func (q *queue) acknowledge(order uint64) {
 func (q *queue) flush(age time.Duration) {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
+	q.tend()
 	due := slices.IndexFunc(q.memory, func(m message) bool { return time.Since(m.made) < age })
 	if due < 0 {
 		due = len(q.memory)
 	}
-	if q.spool == nil || due == 0 && (q.spool.count == 0 || q.removed == q.acknowledged) {
+	if q.spool == nil || due == 0 && q.spool.delivered == 0 && q.failure == nil {
 		return
 	}
-	dropped, err := q.spool.commit(q.acknowledged, q.memory[:due], q.limit.Load())
-	if err != nil {
-		q.fail(err)
+	s := q.settings.Load()
+	dropped, err := q.spool.commit(s.engine, q.memory[:due], int64(s.SpoolMB*1e6))
+	if q.fail(err); err != nil {
 		return
 	}
-	q.failure.Store(nil)
-	q.memory, q.removed = slices.Delete(q.memory, 0, due), q.acknowledged
+	q.memory = slices.Delete(q.memory, 0, due)
 	if q.count(); dropped > 0 {
-		q.log.Warn("the spool is full, and its oldest records are dropped; raise spool_mb", zap.Int64("so_far", q.dropped.Add(int64(dropped))))
+		q.log.Warn("the spool is full, and its oldest records are dropped; raise spool_mb",
+			zap.Int64("so_far", q.tally.lose(&q.tally.spoolFull, dropped)))
 	}
 }
 
 func (q *queue) close() {
-	if q.flush(0); q.spool != nil {
-		_ = q.spool.db.Close() // each commit has been synced
+	q.flush(0)
+	q.mutex.Lock()
+	defer q.mutex.Unlock()
+	if len(q.memory) > 0 {
+		q.tally.lose(&q.tally.memoryFull, len(q.memory))
+		q.log.Error("messages are lost with this stop, as no spool takes them", zap.Int("count", len(q.memory)))
 	}
+	q.memory, q.path = nil, ""
+	q.shutSpool()
 }

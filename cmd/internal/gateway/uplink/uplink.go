@@ -1,245 +1,193 @@
 package uplink
 
 import (
-	"bytes"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
-	"fmt"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
-	mqtt "github.com/eclipse/paho.mqtt.golang"
 	"go.uber.org/zap"
 
-	"github.com/noxd-project/noxd/cmd/internal/backoff"
 	"github.com/noxd-project/noxd/config"
 )
 
-// Uplink takes messages from one goroutine, which it never makes wait.
+// Uplink takes messages from one goroutine, which it never makes wait. A second puts them in the queue, and a third,
+// the courier, sends them.
 type Uplink struct {
-	log   *zap.Logger
-	queue queue
-	stamp Stamp
+	log      *zap.Logger
+	settings atomic.Pointer[settings]
+	tally    tally
+	queue    queue
+	herald   herald
+	stamp    Stamp
+	told     *VerdictMessage // the last
 
-	settings     atomic.Pointer[settings]
-	reconfigured chan struct{}
-	inbox        chan message
-	arrived      chan struct{}
-	draining     chan struct{} // closed once the last message is in the queue
-	stopSending  context.CancelFunc
-	sent, done   chan struct{}
-
-	published atomic.Int64
-	failure   atomic.Pointer[string] // nil while connected
+	inbox           inbox
+	queued, retry   signal
+	closing         chan struct{}
+	draining        chan struct{} // closed once the last message is in the queue
+	stopSending     context.CancelFunc
+	sent, collected chan struct{}
 }
 
 type settings struct {
 	config.MQTT
-	engine string
+	engine   string
+	replaced chan struct{} // closed when there are others
+}
+
+// signal wakes one goroutine, and never blocks.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
 }
 
 // Start begins to publish. With an empty spoolPath messages wait in memory only.
 func Start(c config.MQTT, engine, spoolPath string, log *zap.Logger) *Uplink {
 	u := &Uplink{
-		log: log, stamp: Stamp{Boot: rand.Text()[:13]}, inbox: make(chan message, 4096),
-		reconfigured: make(chan struct{}, 1), arrived: make(chan struct{}, 1),
-		draining: make(chan struct{}), sent: make(chan struct{}), done: make(chan struct{}),
+		log: log, stamp: Stamp{Boot: newID()}, inbox: inbox{filled: newSignal()}, queued: newSignal(), retry: newSignal(),
+		closing: make(chan struct{}), draining: make(chan struct{}), sent: make(chan struct{}), collected: make(chan struct{}),
 	}
-	u.queue.log = log
-	u.failure.Store(new("it is being connected"))
-	u.Configure(c, engine)
+	u.queue = queue{log: log, settings: &u.settings, tally: &u.tally, disk: disk{path: spoolPath}}
+	u.tally.linkFailure.set(errors.New("it is being connected"))
+	u.settings.Store(&settings{c, engine, make(chan struct{})})
 	var ctx context.Context
 	ctx, u.stopSending = context.WithCancel(context.Background())
-	go u.collect(ctx, spoolPath)
+	go u.collect(ctx, newCourier(u))
 	return u
 }
 
-// Configure changes the broker or the engine's name. What is queued stays, under its own topics.
+// Configure changes the broker or the engine's name, for what is queued too. A link that is down is tried at once.
 func (u *Uplink) Configure(c config.MQTT, engine string) {
-	next := &settings{c, engine}
-	u.queue.limit.Store(int64(c.SpoolMB * 1e6))
-	if was := u.settings.Swap(next); was != nil && *was != *next {
-		nudge(u.reconfigured)
+	if was := u.settings.Load(); was.MQTT != c || was.engine != engine {
+		u.settings.Store(&settings{c, engine, make(chan struct{})})
+		close(was.replaced)
 	}
+	u.retry.raise()
 }
 
-func nudge(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
+// PublishRecord queues a record's line.
+func (u *Uplink) PublishRecord(line []byte) { u.publish(Record, line, false) }
+
+// PublishCalibration queues a calibration.
+func (u *Uplink) PublishCalibration(c CalibrationMessage) { publishEvent(u, Calibration, c, false) }
+
+// PublishVerdict queues a verdict. It does not wait behind a backlog, nor for a batch if it is news.
+func (u *Uplink) PublishVerdict(v VerdictMessage) {
+	was := u.told
+	u.told = &v
+	publishEvent(u, Verdict, v, was == nil || was.State != v.State || (was.Finding == nil) != (v.Finding == nil) || !slices.Equal(was.FaultCodes, v.FaultCodes))
 }
 
-// Publish queues a JSON object, with the next stamp added to it.
-func (u *Uplink) Publish(kind Kind, object []byte) {
-	u.stamp.Seq++
-	object = bytes.TrimSuffix(bytes.TrimSpace(object), []byte("}"))
-	m := message{topic: Topic(u.settings.Load().engine, kind), made: time.Now(),
-		payload: fmt.Appendf(nil, `%s,"boot":%q,"seq":%d}`, object, u.stamp.Boot, u.stamp.Seq)}
-	select {
-	case u.inbox <- m:
-	default:
-		u.queue.dropped.Add(1)
-	}
-}
-
-// PublishEvent is Publish for a calibration or a verdict.
-func PublishEvent[T CalibrationMessage | VerdictMessage](u *Uplink, kind Kind, event T) {
+func publishEvent[T CalibrationMessage | VerdictMessage](u *Uplink, kind Kind, event T, news bool) {
 	object, err := json.Marshal(event)
 	if err != nil {
 		u.log.Error("a message cannot be encoded", zap.Error(err))
 		return
 	}
-	u.Publish(kind, object)
+	u.publish(kind, object, news)
+}
+
+func (u *Uplink) publish(kind Kind, object []byte, news bool) {
+	u.stamp.Seq++
+	if !u.inbox.put(letter{message{kind: kind, payload: u.stamp.on(object), made: time.Now()}, news}) {
+		u.tally.lose(&u.tally.memoryFull, 1)
+	}
 }
 
 // Close sends what it can in half the time that ctx allows, and leaves the rest in the spool.
 func (u *Uplink) Close(ctx context.Context) {
-	close(u.inbox)
+	close(u.closing)
 	if deadline, ok := ctx.Deadline(); ok {
 		defer time.AfterFunc(time.Until(deadline)/2, u.stopSending).Stop()
 	}
-	select {
-	case <-u.done:
-	case <-ctx.Done():
+	for _, ended := range []chan struct{}{u.collected, u.sent} {
+		select {
+		case <-ended:
+		case <-ctx.Done():
+		}
 	}
 	u.stopSending()
 }
 
-func (u *Uplink) collect(ctx context.Context, spoolPath string) {
-	defer close(u.done)
-	if spoolPath != "" {
-		u.queue.open(spoolPath)
-	}
-	go u.keepSending(ctx)
+func (u *Uplink) collect(ctx context.Context, courier *courier) {
+	defer close(u.collected)
+	u.queue.flush(settle)
+	go courier.run(ctx)
 	flush := time.NewTicker(flushEvery)
 	defer flush.Stop()
 	for {
 		select {
-		case m, open := <-u.inbox:
-			if !open {
-				close(u.draining)
-				<-u.sent
-				u.queue.close()
-				return
-			}
-			if u.queue.add(m) {
-				u.queue.flush(0)
-			}
-			nudge(u.arrived)
+		case <-u.inbox.filled:
+			u.emptyInbox()
 		case <-flush.C:
 			u.queue.flush(settle)
-		}
-	}
-}
-
-var (
-	errDrained      = errors.New("everything is sent")
-	errReconfigured = errors.New("its config has changed")
-)
-
-func (u *Uplink) keepSending(ctx context.Context) {
-	defer close(u.sent)
-	// A stop ends a pause, but still gets one more attempt: the broker may just have come back.
-	pausing, endPause := context.WithCancel(ctx)
-	defer endPause()
-	go func() {
-		<-u.draining
-		endPause()
-	}()
-	for pause := (backoff.Pause{}); ; pause.Wait(pausing) {
-		s, before, last := u.settings.Load(), u.published.Load(), pausing.Err() != nil
-		err := u.send(ctx, s)
-		if errors.Is(err, errDrained) || ctx.Err() != nil || last {
+			u.queued.raise()
+		case <-u.closing:
+			u.emptyInbox()
+			close(u.draining)
+			select {
+			case <-u.sent:
+			case <-ctx.Done(): // the courier may be stuck in a write
+			}
+			u.queue.close()
 			return
 		}
-		if u.published.Load() > before {
-			pause = backoff.Pause{}
-		}
-		if was := u.failure.Swap(new(err.Error())); was == nil || *was != err.Error() {
-			u.log.Warn("the broker is not reached, and messages are spooled", zap.String("url", s.URL), zap.Error(err))
-		}
 	}
 }
 
-// send connects, and publishes until something fails.
-func (u *Uplink) send(ctx context.Context, s *settings) error {
-	const inFlight = 256
-	link, err := connect(ctx, s.MQTT, s.engine)
-	if err != nil {
-		return err
-	}
-	defer link.Disconnect(100)
-	u.failure.Store(nil)
-	u.log.Info("connected to the broker", zap.String("url", s.URL), zap.Int64("waiting", u.queue.waiting.Load()))
-	for leaving := error(nil); ; {
-		messages := u.queue.oldest(inFlight)
-		if len(messages) == 0 && leaving != nil {
-			// A clean disconnection cancels the last will.
-			_ = link.await(ctx, link.Publish(Topic(s.engine, Status), atLeastOnce, true, offline))
-			return leaving
+func (u *Uplink) emptyInbox() {
+	for _, l := range u.inbox.take() {
+		if l.kind == Verdict {
+			if gateway, _ := u.queue.identity(); gateway != "" {
+				l.payload = withField(l.payload, "gateway", gateway)
+			}
+			u.herald.hear(l)
 		}
-		if err := u.deliver(ctx, link, messages); err != nil {
-			return err
-		}
-		if len(messages) > 0 {
-			continue
-		}
-		select {
-		case <-u.arrived:
-		case <-u.draining:
-			leaving = errDrained
-		case <-u.reconfigured:
-			leaving = errReconfigured
-		case err := <-link.lost:
-			return err
-		case <-ctx.Done():
-			return ctx.Err()
+		if u.queue.add(l.message) {
+			u.queue.flush(0)
 		}
 	}
+	u.queued.raise()
 }
 
-func (u *Uplink) deliver(ctx context.Context, link *client, messages []message) (err error) {
-	var tokens []mqtt.Token
-	for _, m := range messages {
-		token := link.Publish(m.topic, atLeastOnce, false, m.payload)
-		if tokens = append(tokens, token); token.Error() != nil || ctx.Err() != nil {
-			break
-		}
-	}
-	taken := 0
-	for taken < len(tokens) && err == nil {
-		if err = link.await(ctx, tokens[taken]); err == nil {
-			taken++
-		}
-	}
-	if taken > 0 {
-		u.queue.acknowledge(messages[taken-1].order)
-		u.published.Add(int64(taken))
-	}
-	return err
+// letter is a message on its way to the queue.
+type letter struct {
+	message
+	news bool // a verdict that differs from the one before
 }
 
-// Health is the link at one instant. It holds no secret.
-type Health struct {
-	Connected  bool   `json:"connected"`
-	Error      string `json:"error,omitempty"`
-	SpoolError string `json:"spool_error,omitempty"`
-	Published  int64  `json:"published"`
-	Waiting    int64  `json:"waiting"`
-	Dropped    int64  `json:"dropped"`
+// inbox holds the messages while the queue is busy with the disk.
+type inbox struct {
+	mutex   sync.Mutex
+	letters []letter
+	filled  signal
 }
 
-// Health may be called from any goroutine.
-func (u *Uplink) Health() *Health {
-	h := &Health{Connected: true, Published: u.published.Load(), Waiting: u.queue.waiting.Load(), Dropped: u.queue.dropped.Load()}
-	if failure := u.failure.Load(); failure != nil {
-		h.Connected, h.Error = false, *failure
+// put reports false if it is full.
+func (b *inbox) put(l letter) bool {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	if len(b.letters) >= mostInMemory {
+		return false
 	}
-	if failure := u.queue.failure.Load(); failure != nil {
-		h.SpoolError = *failure
-	}
-	return h
+	b.letters = append(b.letters, l)
+	b.filled.raise()
+	return true
+}
+
+func (b *inbox) take() (letters []letter) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	letters, b.letters = b.letters, nil
+	return letters
 }

@@ -8,7 +8,8 @@ function engineRow(e) {
   const link = Object.assign(make("a", e.engine), { href: `engines/${encodeURIComponent(e.id)}/` });
   const offset = e.offsets?.[0];
   const tr = row("td", [link, e.summary, e.gain ? `${e.gain.value.toFixed(2)} ± ${(e.gain.hi - e.gain.value).toFixed(2)}` : "–",
-    `${ago(e.silent_s)} ago${e.online ? "" : ", offline"}`, e.total_g == null ? "–" : `${number(e.total_g)} g`,
+    `${ago(e.silent_s)} ago${e.online ? "" : e.quiet ? ", gone quiet" : ", offline"}${e.missing ? `; ${e.missing} messages missing` : ""}`,
+    e.total_g == null ? "–" : `${number(e.total_g)} g`,
     offset ? `${offset.signal} ${signed(offset.median)} (fleet ${signed(offset.fleet_median)})` : "–"]);
   tr.className = e.state;
   return tr;

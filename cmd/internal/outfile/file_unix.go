@@ -16,3 +16,6 @@ func keepOwner(path string, replaced fs.FileInfo) {
 		_ = os.Lchown(path, int(old.Uid), -1)
 	}
 }
+
+// lock waits until no other process holds the file. Closing it lets go.
+func lock(file *os.File) error { return syscall.Flock(int(file.Fd()), syscall.LOCK_EX) }
