@@ -21,6 +21,9 @@ type Source struct {
 	Baud    int      `toml:"baud"`
 	Bitrate int      `toml:"bitrate"`
 	Columns []string `toml:"columns"`
+
+	// RequireListenOnly refuses an adapter that is not certain to stay silent on the bus.
+	RequireListenOnly bool `toml:"require_listen_only"`
 }
 
 // Output says where the daemon's records go.
@@ -68,6 +71,8 @@ func (s *Source) complete() error {
 		return errors.New(`baud is a positive number, for "slcan" and "serial" only`)
 	case s.Bitrate != 0 && s.Kind != "slcan":
 		return errors.New(`bitrate is for "slcan" only; a SocketCAN interface gets its own from "ip link" or networkd`)
+	case s.RequireListenOnly && s.Kind != "slcan" && s.Kind != "socketcan":
+		return errors.New(`require_listen_only is for "slcan" and "socketcan" only`)
 	case s.Columns != nil && s.Kind != "serial":
 		return errors.New(`columns is for "serial" only`)
 	}

@@ -31,4 +31,6 @@ type commands struct {
 	Validate  validateCommand  `cmd:"" help:"Check a config and a model without starting."`
 	Status    statusCommand    `cmd:"" help:"Show the running daemon at a glance."`
 	Reset     resetCommand     `cmd:"" help:"Forget the NOx sensor after it is replaced, or start wholly afresh."`
+
+	cli.Manuals
 }

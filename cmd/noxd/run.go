@@ -14,8 +14,9 @@ import (
 
 type runCommand struct {
 	modelFlags
-	State string `placeholder:"DIR" help:"Keep what is learnt in this folder, across restarts."`
-	Stdin string `arg:"" optional:"" name:"-" enum:"-," default:"" help:"Read candump -L lines from standard input, in place of the config's sources."`
+	State   string `placeholder:"DIR" help:"Keep what is learnt in this folder, across restarts."`
+	Service bool   `help:"Exit 78 on a config or a model that a service cannot run on, so that systemd does not start it again."`
+	Stdin   string `arg:"" optional:"" name:"-" enum:"-," default:"" help:"Read candump -L lines from standard input, in place of the config's sources."`
 }
 
 func (*runCommand) Example() string {
@@ -28,7 +29,9 @@ func (r *runCommand) Run(ctx context.Context) error {
 	signal.Notify(reload, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // a reader that goes away costs records, not the daemon
 	s, err := r.loadLive()
-	if err != nil {
+	if err != nil && r.Service {
+		return cli.Failure{Cause: err, Status: cli.BadConfig}
+	} else if err != nil {
 		return err
 	}
 	return daemon.New(daemon.Options{
@@ -42,6 +45,9 @@ func (r *runCommand) loadLive() (*sensor.Sensor, error) {
 	s, err := r.load()
 	if err != nil {
 		return nil, err
+	}
+	if r.Service {
+		return s, fitsService(r.Config, s.Config())
 	}
 	info, err := os.Stdin.Stat()
 	switch {

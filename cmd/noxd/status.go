@@ -7,21 +7,26 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"text/tabwriter"
 
+	"github.com/noxd-project/noxd/cmd/internal/cli"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/monitor"
 	"github.com/noxd-project/noxd/cmd/internal/state"
 	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/sensor"
+	"github.com/noxd-project/noxd/sensor/verdict"
 )
 
 type statusCommand struct {
-	Address string `xor:"where" placeholder:"HOST:PORT" help:"The daemon's HTTP listener; by default 127.0.0.1:9770."`
-	Config  string `xor:"where" placeholder:"FILE" help:"Take the address from this config."`
-	State   string `xor:"where" placeholder:"DIR" help:"Show what this folder holds instead: the verdict, the mass and the calibrations. It needs no daemon."`
-	JSON    bool   `help:"Print JSON."`
+	Address string   `xor:"where" placeholder:"HOST:PORT" help:"The daemon's HTTP listener; by default 127.0.0.1:9770."`
+	Config  string   `xor:"where" placeholder:"FILE" help:"Take the address from this config."`
+	State   string   `xor:"where" placeholder:"DIR" help:"Show what this folder holds instead: the verdict, the mass and the calibrations. It needs no daemon."`
+	JSON    bool     `help:"Print JSON."`
+	FailOn  []string `enum:"problem,fault,finding" placeholder:"WHAT" help:"Exit 3 if the daemon has a problem (problem), the NOx sensor is at fault (fault), or the check has any finding (finding). Several go with commas."`
 }
 
-func (*statusCommand) Example() string { return "noxd status" }
+func (*statusCommand) Example() string { return "noxd status\nnoxd status --fail-on problem,fault" }
 
 func (s *statusCommand) Run(ctx context.Context) error {
 	if s.State != "" {
@@ -42,9 +47,28 @@ func (s *statusCommand) Run(ctx context.Context) error {
 		return fmt.Errorf("no daemon answers at %s: %w; check that it runs, and that its config has [http]", address, err)
 	}
 	if s.JSON {
-		return writeJSON(os.Stdout, status)
+		err = writeJSON(os.Stdout, status)
+	} else {
+		err = status.WriteText(os.Stdout)
 	}
-	return status.WriteText(os.Stdout)
+	return cmp.Or(err, s.judge(status.Check, status.Problems))
+}
+
+// Validate is called by kong.
+func (s *statusCommand) Validate() error {
+	if s.State != "" && slices.Contains(s.FailOn, "problem") {
+		return errors.New("only a running daemon knows its problems; leave out --state, or --fail-on problem")
+	}
+	return nil
+}
+
+// judge returns the exit status that --fail-on asks for.
+func (s *statusCommand) judge(v verdict.Verdict, problems []string) error {
+	holds := map[string]bool{"problem": len(problems) > 0, "fault": v.State == verdict.Fault, "finding": v.Finding != nil}
+	if slices.ContainsFunc(s.FailOn, func(what string) bool { return holds[what] }) {
+		return cli.Finding
+	}
+	return nil
 }
 
 func (s *statusCommand) showStored() error {
@@ -57,8 +81,14 @@ func (s *statusCommand) showStored() error {
 		return err
 	}
 	if s.JSON {
-		return stored.WriteJSON(os.Stdout)
+		err = stored.WriteJSON(os.Stdout)
+	} else {
+		err = printStored(stored)
 	}
+	return cmp.Or(err, s.judge(stored.Verdict(), nil))
+}
+
+func printStored(stored *sensor.State) error {
 	v := stored.Verdict()
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "Engine\t%s\nCheck\t%s\n", stored.Engine(), v.Headline())

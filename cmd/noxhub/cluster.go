@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"os"
@@ -53,9 +54,18 @@ func (c clusterFlags) connect() (conn *nats.Conn, replicas int, err error) {
 	}
 	if c.CA != "" {
 		options = append(options, nats.RootCAs(c.CA))
+	} else if c.NATS == "" {
+		// The hub's certificate has its public name, and this connection never leaves the machine.
+		options = append(options, func(o *nats.Options) error {
+			o.TLSConfig = &tls.Config{InsecureSkipVerify: true}
+			return nil
+		})
 	}
 	url := cmp.Or(c.NATS, defaultNATS)
 	if conn, err = nats.Connect(url, options...); err != nil {
+		if errors.Is(err, nats.ErrAuthorization) {
+			return nil, 0, fmt.Errorf("%s: %w; give --user and --password-file of a worker", url, err)
+		}
 		return nil, 0, fmt.Errorf(`%s: %w; start "noxhub serve", or check --nats`, url, err)
 	}
 	if conn.ConnectedClusterName() == "" {

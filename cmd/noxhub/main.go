@@ -16,4 +16,6 @@ type commands struct {
 	Export exportCommand `cmd:"" help:"Print an engine's records, calibrations or verdicts from the archive."`
 	Remove removeCommand `cmd:"" help:"Delete a retired engine, with all that is archived of it."`
 	Passwd passwdCommand `cmd:"" help:"Add a user or change a password, and store only its hash."`
+
+	cli.Manuals
 }

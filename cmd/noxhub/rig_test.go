@@ -186,7 +186,7 @@ func cluster(t *testing.T) (nodes []*testenv.Process, brokers []string, url stri
 		clients, routes, brokers = append(clients, testenv.FreeAddress(t)), append(routes, testenv.FreeAddress(t)), append(brokers, testenv.FreeAddress(t))
 	}
 	for i := range 3 {
-		settings := fmt.Sprintf("server_name: n%d\nlisten: %s\njetstream { store_dir: %q, sync_interval: always }\nmqtt { listen: %s }\n"+
+		settings := fmt.Sprintf("server_name: n%d\nlisten: %s\njetstream { store_dir: %q, sync_interval: always }\nmqtt { listen: %s, js_api_timeout: 60s, authorization { timeout: 60 } }\n"+
 			"cluster { name: fleet, listen: %s, routes: [nats://%s] }\n", i, clients[i], t.TempDir(), brokers[i], routes[i], strings.Join(routes, ", nats://"))
 		nodes = append(nodes, testenv.Start(t, exec.Command("nats-server", testenv.Write(t, "nats.conf", settings))))
 	}

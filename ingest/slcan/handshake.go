@@ -22,6 +22,8 @@ const (
 	streaming
 	settingRate
 	listening
+	checkingOpen
+	askingNonsense
 	muting
 )
 
@@ -37,20 +39,34 @@ const (
 var errCannotListen = errors.New(`the adapter refuses both listen-only commands, "L" and "M1", so noxd leaves it closed; ` +
 	"update its firmware, or use another adapter")
 
-// handshake opens an adapter in listen-only mode, whichever of two families it is from. Lawicel adapters answer
-// each command, and take L. CANables answer nothing, ignore L, and take M1 and then O.
+// Why an adapter may not be silent.
+const (
+	neverAnswers = "the adapter answers no command, so nothing says that it only listens. " +
+		"Stock CANable firmware does not: it acknowledges frames, and at a wrong bit rate sends error frames"
+	acceptsAll = "the adapter accepts any command, so its answer to the listen-only command means nothing"
+)
+
+// handshake opens an adapter as silently as its firmware allows.
+//
+//   - Lawicel adapters answer each command, and take L.
+//   - WeAct's refuse L, and take M1 and then O.
+//   - CANable 2.5 does that too, but accepts L, which there opens nothing.
+//   - Stock CANables answer nothing, ignore L, and forget M1 at O.
 type handshake struct {
 	line interface {
 		Send(command string) error
 		Discard() error
 	}
-	bitrate string // its command
+	bitrate string                   // its command
+	judge   func(doubt string) error // see Adapter.OnOpening
 
 	step      step
 	reply     reply
 	answers   bool // the adapter has answered in this round
 	awake     bool // and had by the time of the bit rate, so it was not booting
+	tookL     bool
 	rounds    int
+	began     time.Time // of this round
 	sent      time.Time
 	lastFrame time.Time
 }
@@ -69,7 +85,7 @@ func (h *handshake) advance(now time.Time) error {
 			return nil
 		}
 		h.rounds++
-		h.answers = false
+		h.answers, h.tookL, h.began = false, false, now
 		// Twice, because the first may only end a half-received line.
 		return errors.Join(h.line.Discard(), h.send(now, closing, "C\rC\r"))
 	}
@@ -87,17 +103,56 @@ func (h *handshake) advance(now time.Time) error {
 	case h.step == settingRate:
 		h.awake = h.answers
 		return h.send(now, listening, "L\r")
+	case h.step == muting:
+		return h.afterMuting(now)
+	}
+	return h.afterListening(now)
+}
+
+// afterListening finds out whether L has opened the adapter.
+func (h *handshake) afterListening(now time.Time) error {
+	switch {
 	case h.step == listening && (h.reply == refused || !h.answers):
 		return h.send(now, muting, "M1\r")
-	case h.step == muting && h.answers != h.awake: // the next round will find it awake
-	case h.step == muting && h.answers && h.reply != accepted:
+	case h.step == listening && h.lastFrame.Before(h.sent):
+		h.tookL = h.reply == accepted
+		return h.send(now, checkingOpen, h.bitrate) // an open adapter refuses it
+	case h.step == listening || h.step == checkingOpen && h.reply == refused:
+		return h.finish(now, "", "")
+	case h.step == checkingOpen:
+		return h.send(now, askingNonsense, "?\r")
+	case h.reply == accepted: // O might take this one out of listen-only mode
+		return h.finish(now, acceptsAll, "L\r")
+	}
+	return h.send(now, muting, "M1\r")
+}
+
+func (h *handshake) afterMuting(now time.Time) error {
+	switch {
+	case h.answers != h.awake: // the next round will find it awake
+	case h.answers && h.reply == accepted:
+		return h.finish(now, "", "O\r")
+	case h.tookL:
+		return h.finish(now, "", "L\r")
+	case h.answers:
 		return errCannotListen
-	case h.step == muting && (h.answers || h.rounds > 1):
+	case h.rounds > 1:
 		// Silence in the first round may be that of a Lawicel adapter which is booting, and would obey a bare O.
-		return h.send(now, idle, "O\r")
+		return h.finish(now, neverAnswers, "O\r")
+	case h.lastFrame.After(h.began.Add(replyWait)): // it is open whatever it is told
+		return h.finish(now, neverAnswers, "")
 	}
 	h.step = idle
 	return nil
+}
+
+// finish ends a round, with a last command if there is one and the judge allows it.
+func (h *handshake) finish(now time.Time, doubt, command string) error {
+	h.step = idle
+	if err := h.judge(doubt); err != nil || command == "" {
+		return err
+	}
+	return h.send(now, idle, command)
 }
 
 func (h *handshake) send(now time.Time, next step, command string) error {

@@ -10,15 +10,19 @@ import (
 	"github.com/noxd-project/noxd/ingest"
 )
 
-// firmware is an adapter as its documentation describes it.
+// firmware is an adapter as its source or its documentation describes it.
 type firmware struct {
 	answers, knowsL, knowsM1 bool
+	otherL                   bool // it accepts L, for something else, and does not answer C
+	forgetsM1                bool // at O
+	lax                      bool // it accepts everything, and O even while it is open
 	bootsAt                  time.Duration
 
 	now               time.Duration
 	hear              func(reply)
 	rate, muted, open bool
 	transmits         bool
+	doubt             string
 }
 
 func (*firmware) Discard() error { return nil }
@@ -28,61 +32,96 @@ func (f *firmware) Send(commands string) error {
 		if f.now < f.bootsAt {
 			continue
 		}
-		result := accepted
-		switch {
-		case command == "C":
-			f.open = false
-		case command == "S5" && !f.open:
-			f.rate = true
-		case command == "L" && f.knowsL && f.rate && !f.open:
-			f.open = true
-		case command == "M1" && f.knowsM1:
-			f.muted = true
-		case command == "O" && !f.open:
-			f.open, f.transmits = true, f.transmits || !f.muted
-		default:
-			result = refused
-		}
-		if f.answers {
+		if result := f.obey(command); f.answers && (command != "C" || !f.otherL) {
 			f.hear(result)
 		}
 	}
 	return nil
 }
 
-func (f *firmware) run() error {
-	h, start := &handshake{line: f, bitrate: "S5\r"}, time.Now()
-	f.hear = h.hear
-	for ; f.now < 10*time.Second; f.now += 50 * time.Millisecond {
-		if f.open {
-			h.lastFrame = start.Add(f.now)
-		}
-		if err := h.advance(start.Add(f.now)); err != nil {
-			return err
-		}
+func (f *firmware) obey(command string) reply {
+	switch {
+	case command == "C":
+		f.open, f.muted = false, false
+	case command == "S5" && !f.open:
+		f.rate = true
+	case command == "L" && f.knowsL && f.rate && !f.open:
+		f.open = true
+	case command == "L" && f.otherL:
+	case command == "M1" && f.knowsM1 && !f.open:
+		f.muted = true
+	case command == "O" && (!f.open || f.lax):
+		f.open, f.transmits = true, f.transmits || !f.muted || f.forgetsM1
+	case !f.lax:
+		return refused
 	}
-	return nil
+	return accepted
 }
 
-func TestEveryKindOfAdapterIsOpenedSilently(t *testing.T) {
-	kinds := map[string]firmware{
-		"Lawicel":                {answers: true, knowsL: true},
-		"CANable":                {knowsM1: true},
-		"a CANable that answers": {answers: true, knowsM1: true},
-	}
-	for name, kind := range kinds {
-		for kind.bootsAt = 0; kind.bootsAt <= 2*time.Second; kind.bootsAt += 50 * time.Millisecond {
-			if f := kind; f.run() != nil || !f.open || f.transmits {
-				t.Errorf("%s, booted at %v: open %v, transmits %v", name, f.bootsAt, f.open, f.transmits)
-			}
+// run returns whether the adapter has been open.
+func (f *firmware) run(busy, strict bool) (opened bool, err error) {
+	h, start := &handshake{line: f, bitrate: "S5\r"}, time.Now()
+	f.hear, h.judge = h.hear, func(doubt string) error {
+		if f.doubt = doubt; strict && doubt != "" {
+			return errors.New(doubt)
 		}
+		return nil
 	}
+	for ; f.now < 10*time.Second && err == nil; f.now += 50 * time.Millisecond {
+		if opened = opened || f.open; f.open && busy {
+			h.lastFrame = start.Add(f.now)
+		}
+		err = h.advance(start.Add(f.now))
+	}
+	return opened, err
+}
+
+// eachStart tries every time of booting, on a busy bus and on a quiet one.
+func eachStart(kind firmware, try func(f firmware, busy bool)) {
+	for kind.bootsAt = 0; kind.bootsAt <= 2*time.Second; kind.bootsAt += 50 * time.Millisecond {
+		try(kind, true)
+		try(kind, false)
+	}
+}
+
+func TestEveryAdapterThatCanListenIsOpenedSilently(t *testing.T) {
+	for name, kind := range map[string]firmware{
+		"Lawicel":     {answers: true, knowsL: true},
+		"WeAct":       {answers: true, knowsM1: true},
+		"CANable 2.5": {answers: true, knowsM1: true, otherL: true},
+	} {
+		eachStart(kind, func(f firmware, busy bool) {
+			if opened, err := f.run(busy, true); err != nil || !opened || f.transmits || f.doubt != "" {
+				t.Errorf("%s, booted at %v: %+v, with %v", name, f.bootsAt, f, err)
+			}
+		})
+	}
+}
+
+func TestAStockCANableIsDoubtedAndMayBeRefused(t *testing.T) {
+	eachStart(firmware{knowsM1: true, forgetsM1: true}, func(f firmware, busy bool) {
+		refused := f
+		if opened, err := f.run(busy, false); err != nil || !opened || f.doubt != neverAnswers {
+			t.Errorf("%+v, with %v", f, err)
+		}
+		if opened, err := refused.run(busy, true); err == nil || opened {
+			t.Errorf("when it should be refused: %+v", refused)
+		}
+	})
+}
+
+func TestAnAdapterThatAcceptsAnythingIsNeverOpenedNormally(t *testing.T) {
+	eachStart(firmware{answers: true, knowsL: true, lax: true}, func(f firmware, busy bool) {
+		if opened, err := f.run(busy, false); err != nil || !opened || f.transmits || !busy && f.doubt != acceptsAll {
+			t.Errorf("%+v, with %v", f, err)
+		}
+	})
 }
 
 func TestAnAdapterThatCannotListenStaysClosed(t *testing.T) {
 	f := firmware{answers: true}
-	if err := f.run(); !errors.Is(err, errCannotListen) || f.open {
-		t.Errorf("open %v, error %v", f.open, err)
+	if opened, err := f.run(true, false); !errors.Is(err, errCannotListen) || opened {
+		t.Errorf("open %v, error %v", opened, err)
 	}
 }
 

@@ -1,5 +1,5 @@
 // Package slcan listens to a CAN bus through a serial adapter that speaks the Lawicel ASCII protocol.
-// It only ever opens the channel in a silent mode, and has no way to send a frame.
+// It only ever asks for a silent mode, and has no way to send a frame. Not every adapter obeys; see [Adapter.OnOpening].
 package slcan
 
 import (
@@ -53,8 +53,15 @@ func Open(ctx context.Context, options Options, warn ingest.Warn) (*Adapter, err
 		return nil, err
 	}
 	bitrate := fmt.Sprintf("S%d\r", slices.Index(bitrates, options.Bitrate))
-	return &Adapter{port: p, warn: warn, handshake: handshake{line: p, bitrate: bitrate}}, nil
+	return &Adapter{port: p, warn: warn, handshake: handshake{line: p, bitrate: bitrate, judge: func(string) error { return nil }}}, nil
 }
+
+// OnOpening has Read call a function each time that it puts the adapter on the bus. doubt says why the adapter may
+// acknowledge frames, and is empty if it has confirmed that it only listens. An error ends the Read, and noxd then
+// sends no command that would open the adapter in its normal mode.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (a *Adapter) OnOpening(judge func(doubt string) error) { a.handshake.judge = judge }
 
 // Read waits for the next data frame, whose time is the Unix time of its arrival. After an error, close the adapter.
 func (a *Adapter) Read(frame *ingest.Frame) error {

@@ -63,7 +63,7 @@ func Open(ctx context.Context, name string, filters []ingest.Filter, events Even
 		return nil, errors.Join(fmt.Errorf("%s: %w; check that it is a CAN interface", name, err), s.file.Close())
 	}
 	s.release = context.AfterFunc(ctx, func() { _ = s.file.SetReadDeadline(time.Unix(1, 0)) })
-	if acknowledges(name) {
+	if !isPassive(name) {
 		events.NotPassive()
 	}
 	return s, nil
@@ -92,14 +92,15 @@ func configure(fd int, filters []ingest.Filter) error {
 	return unix.SetsockoptCanRawFilter(fd, unix.SOL_CAN_RAW, unix.CAN_RAW_FILTER, kernel)
 }
 
-// acknowledges reports whether the interface is known to be a real controller that is not listen-only.
-func acknowledges(name string) bool {
+// isPassive reports whether the interface is known to be listen-only, or virtual. It is not if it cannot say.
+func isPassive(name string) bool {
 	device, err := candevice.New(name)
 	if err != nil {
 		return false
 	}
 	info, err := device.Info()
-	return err == nil && info.Type == candevice.CanLinkType && info.CtrlMode.Flags&unix.CAN_CTRLMODE_LISTENONLY == 0
+	return err == nil && (info.Type == candevice.VcanLinkType || info.Type == candevice.VxcanLinkType ||
+		info.CtrlMode.Flags&unix.CAN_CTRLMODE_LISTENONLY != 0)
 }
 
 // Read waits for the next data frame, whose time is the Unix time at which the kernel took it.

@@ -6,5 +6,5 @@ package socketcan
 type Events struct {
 	BusError   func(description string) // an error frame
 	Dropped    func(frames int)         // lost because the socket's buffer was full
-	NotPassive func()                   // the controller is not listen-only, so it acknowledges frames
+	NotPassive func()                   // the controller is not known to be listen-only, so it may acknowledge frames
 }

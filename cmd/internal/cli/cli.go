@@ -52,6 +52,17 @@ const (
 	Inconclusive = Exit(4)
 )
 
+// BadConfig is the status of a service that would only fail again if it were restarted. It is EX_CONFIG of sysexits.h.
+const BadConfig = Exit(78)
+
+// Failure is an error to be told, with an exit status of its own.
+type Failure struct {
+	Cause  error
+	Status Exit
+}
+
+func (f Failure) Error() string { return f.Cause.Error() }
+
 // Example is the part of a command that its help shows as typed.
 type Example interface{ Example() string }
 
@@ -91,6 +102,9 @@ func conclude(name string, err error) int {
 		return int(status)
 	}
 	say(name, err)
+	if failure, ok := errors.AsType[Failure](err); ok {
+		return int(failure.Status)
+	}
 	return failed
 }
 
@@ -109,11 +123,19 @@ func help(options kong.HelpOptions, chosen *kong.Context) error {
 	if node := chosen.Selected(); node != nil {
 		nodes = []*kong.Node{node}
 	}
-	fmt.Fprintln(chosen.Stdout, "\nExamples:")
+	var lines []string
 	for _, node := range nodes {
-		if command, ok := node.Target.Addr().Interface().(Example); ok {
-			fmt.Fprintln(chosen.Stdout, "  "+strings.ReplaceAll(command.Example(), "\n", "\n  "))
-		}
+		lines = append(lines, examples(node)...)
+	}
+	if lines != nil {
+		fmt.Fprintln(chosen.Stdout, "\nExamples:\n  "+strings.Join(lines, "\n  "))
+	}
+	return nil
+}
+
+func examples(command *kong.Node) []string {
+	if e, ok := command.Target.Addr().Interface().(Example); ok {
+		return strings.Split(e.Example(), "\n")
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"go.uber.org/zap"
@@ -48,11 +49,16 @@ func (s *source) opener() opener {
 func (s *source) openBus(ctx context.Context, filters []ingest.Filter) (frameDevice, error) {
 	switch s.Kind {
 	case "slcan":
-		return slcan.Open(ctx, slcan.Options{Device: s.Device, Baud: s.Baud, Bitrate: s.Bitrate}, s.badLine)
+		adapter, err := slcan.Open(ctx, slcan.Options{Device: s.Device, Baud: s.Baud, Bitrate: s.Bitrate}, s.badLine)
+		if err == nil {
+			adapter.OnOpening(s.judgeSilence)
+		}
+		return adapter, err
 	case "stdin":
 		return s.stdin.open(ctx, s.badLine), nil
 	}
-	return socketcan.Open(ctx, s.Device, filters, socketcan.Events{
+	doubt := ""
+	socket, err := socketcan.Open(ctx, s.Device, filters, socketcan.Events{
 		BusError: func(description string) {
 			s.errorFrames.Add(1)
 			s.log.Warn("error frame; check the bit rate, the wiring and the termination", zap.String("detail", description))
@@ -62,10 +68,32 @@ func (s *source) openBus(ctx context.Context, filters []ingest.Filter) (frameDev
 			s.log.Warn("the kernel dropped frames; raise net.core.rmem_max", zap.Int("frames", frames))
 		},
 		NotPassive: func() {
-			s.log.Warn("the interface is not listen-only, so its controller acknowledges frames on the bus; set listen-only on")
+			doubt = "the interface is not known to be listen-only, so its controller may acknowledge frames; set listen-only on"
 		},
 	})
+	if err != nil {
+		return nil, err
+	}
+	if err := s.judgeSilence(doubt); err != nil {
+		return nil, errors.Join(err, socket.Close())
+	}
+	return socket, nil
 }
+
+// judgeSilence takes why an adapter may not be silent on the bus, or nothing if it is. It fails if the config refuses
+// such an adapter.
+func (s *source) judgeSilence(doubt string) error {
+	was := s.doubt.Swap(&doubt)
+	if doubt != "" && s.RequireListenOnly {
+		return errors.New(refusedFor(doubt))
+	}
+	if doubt != "" && (was == nil || *was != doubt) {
+		s.log.Warn("the adapter may not be silent on the bus; require_listen_only = true refuses it", zap.String("detail", doubt))
+	}
+	return nil
+}
+
+func refusedFor(doubt string) string { return "require_listen_only refuses it, as " + doubt }
 
 // noteCodes replaces one sender's active fault codes.
 func (s *source) noteCodes(address uint8, active []ingest.FaultCode) {

@@ -1,13 +1,16 @@
 package daemon
 
 import (
+	"bufio"
 	"fmt"
 	"io"
 	"math"
 	"math/rand/v2"
 	"os"
+	"regexp"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -93,4 +96,23 @@ func TestAFullDiskIsReportedAndSurvived(t *testing.T) {
 	testenv.Eventually(t, "dropped records", func() bool { return r.Status().Counters.DroppedFile > 3 })
 	time.Sleep(heartbeat)
 	r.expect(len(r.records()) > 3 && len(r.Status().Problems) == 1, "%d records; %q", len(r.records()), r.Status().Problems)
+}
+
+func TestAnAdapterThatNeverAnswersIsShownAndMayBeRefused(t *testing.T) {
+	for _, strict := range []bool{false, true} {
+		socket := testenv.NewSocket(t)
+		device, _ := socket.Plug(t)
+		r := startRig(t, "", fastTicks+fmt.Sprintf("[[source]]\nkind = 'slcan'\ndevice = %q\nrequire_listen_only = %v\n", socket.Path, strict))
+		var commands []string
+		in := bufio.NewReader(device)
+		for len(commands) < 2 || commands[len(commands)-2] != "M1\r" || len(commands) < 10 {
+			commands = append(commands, testenv.Must(in.ReadString('\r'))(t))
+		}
+		testenv.Eventually(t, "the doubt", func() bool { return r.source().NotSilent != "" })
+		var text strings.Builder
+		status := r.Status()
+		testenv.Check(t, status.WriteText(&text))
+		shown := map[bool]string{false: "WARNING.*may not be silent", true: "PROBLEM.*require_listen_only refuses"}[strict]
+		r.expect(slices.Contains(commands, "O\r") != strict && regexp.MustCompile(shown).MatchString(text.String()), "after %q: %s", commands, &text)
+	}
 }

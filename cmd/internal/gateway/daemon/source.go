@@ -26,6 +26,7 @@ type source struct {
 	frames, badLines, errorFrames, dropped, connections atomic.Uint64
 
 	failure atomic.Pointer[string]             // nil while the device is open
+	doubt   atomic.Pointer[string]             // why it may not be silent on the bus, as last judged
 	codes   atomic.Pointer[[]ingest.FaultCode] // that are active
 }
 
@@ -84,8 +85,13 @@ func (s *source) status() monitor.Source {
 		Name: s.Name, Kind: s.Kind, Connected: true, Frames: s.frames.Load(), BadLines: s.badLines.Load(),
 		ErrorFrames: s.errorFrames.Load(), Dropped: s.dropped.Load(), Connections: s.connections.Load(),
 	}
+	if doubt := s.doubt.Load(); doubt != nil {
+		status.NotSilent = *doubt
+	}
 	if failure := s.failure.Load(); failure != nil {
 		status.Connected, status.Error = false, *failure
+	} else if status.NotSilent != "" && s.RequireListenOnly { // it is only being asked again
+		status.Connected, status.Error = false, refusedFor(status.NotSilent)
 	}
 	return status
 }

@@ -56,6 +56,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	for _, source := range s.Sources {
 		name := label{"source", source.Name}
 		m.add("source_connected", "1 if the source is open.", Truth(source.Connected), name)
+		m.add("source_not_silent", "1 if its adapter may acknowledge frames on the bus.", Truth(source.NotSilent != ""), name)
 		m.add("source_frames_total", "Frames, or lines of readings.", float64(source.Frames), name)
 		m.add("source_bad_lines_total", "Lines that could not be read.", float64(source.BadLines), name)
 		m.add("source_error_frames_total", "CAN error frames.", float64(source.ErrorFrames), name)

@@ -47,8 +47,9 @@ type Source struct {
 	Name        string `json:"name"`
 	Kind        string `json:"kind"`
 	Connected   bool   `json:"connected"`
-	Error       string `json:"error,omitempty"` // why it is not
-	Frames      uint64 `json:"frames"`          // or lines of readings
+	Error       string `json:"error,omitempty"`      // why it is not
+	NotSilent   string `json:"not_silent,omitempty"` // why it may acknowledge frames on the bus
+	Frames      uint64 `json:"frames"`               // or lines of readings
 	BadLines    uint64 `json:"bad_lines"`
 	ErrorFrames uint64 `json:"error_frames"`
 	Dropped     uint64 `json:"dropped_frames"` // by the kernel

@@ -39,6 +39,11 @@ func (s *Status) WriteText(w io.Writer) error {
 	if s.MQTT != nil {
 		fmt.Fprintf(t, "MQTT\t%v\n", s.MQTT)
 	}
+	for _, source := range s.Sources {
+		if source.NotSilent != "" && source.Connected {
+			fmt.Fprintf(t, "WARNING\tsource %s may not be silent on the bus: %s\n", source.Name, source.NotSilent)
+		}
+	}
 	for _, problem := range s.Problems {
 		fmt.Fprintf(t, "PROBLEM\t%s\n", problem)
 	}
