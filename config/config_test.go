@@ -22,30 +22,34 @@ func Example() {
 
 func TestMistakesAreNamed(t *testing.T) {
 	for more, want := range map[string]string{
-		"[window]\nsecond = 3":                             `c.toml:6: unknown key "window.second"; the keys there are seconds, rate_hz`,
-		"[signal.a]\nadress = 3":                           `unknown key "signal.a.adress"; the keys there are .*address`,
-		"[windows]\nseconds = 3":                           `c.toml:5: unknown key "windows"; the keys there are engine, .*window`,
-		"[window]\nseconds = 'five'":                       `c.toml:6: cannot decode TOML string into float64`,
-		"[window]\nseconds = 2.5":                          `whole number of ticks`,
-		"[window]\nrate_hz = nan":                          `rate_hz is NaN`,
-		"[calibration]\nwarmup = 80":                       `80 is not a duration`,
-		"[calibration]\nsegment = '0s'":                    `segment is 0 ticks long`,
-		"[calibration]\nmethod = 'abc'":                    `method is "abc"`,
-		"[calibration]\nquantile = 0":                      `quantile is 0`,
-		"[calibration]\nnoise_ppm = inf":                   `noise_ppm is \+Inf`,
-		"[model]\ninput_transform = 'log'":                 `use one of linear, quantile`,
-		"bias = [3, -3]":                                   `\[\[input\]\] 1: the bias of "a" is \[3 -3\]`,
-		"bias = [-inf, 3]":                                 `the bias of "a"`,
-		"[[input]]\nsignal = 'a'":                          `\[\[input\]\] 2: "a" is already an input`,
-		"[[input]]\nsignal = 'nox'":                        `which the model must not read`,
-		"[[gate]]\nsignal = 'b'":                           `\[\[gate\]\] 1: it needs a signal, and min or max`,
-		"[signal.b]\nstale = '3s'":                         `\[signal.b\]: no input, gate or \[nox\] uses`,
-		"[signal.a]\naddress = 300":                        `c.toml:6: `,
-		"[signal.a]\nsource = 'x'":                         `no \[\[source\]\] has the name "x"`,
-		"[[source]]\nkind = 'can'":                         `kind is "can"`,
-		"[[source]]\nkind='slcan'\ndevice='d'\nbitrate=25": `bitrate is 25`,
-		"[mqtt]\nurl = 'tcp://me:hunter2@host'":            `^c.toml: \[mqtt\]: url must not hold a name or a password; use username and password_file$`,
-		"[mass]\nair = 'a'\nair_unit = 'kg/h'":             `air and fuel together`,
+		"[window]\nsecond = 3":                                            `c.toml:6: unknown key "window.second"; the keys there are seconds, rate_hz`,
+		"[signal.a]\nadress = 3":                                          `unknown key "signal.a.adress"; the keys there are .*address`,
+		"[windows]\nseconds = 3":                                          `c.toml:5: unknown key "windows"; the keys there are engine, .*window`,
+		"[window]\nseconds = 'five'":                                      `c.toml:6: cannot decode TOML string into float64`,
+		"[window]\nseconds = 2.5":                                         `whole number of ticks`,
+		"[window]\nrate_hz = nan":                                         `rate_hz is NaN`,
+		"[calibration]\nwarmup = 80":                                      `80 is not a duration`,
+		"[calibration]\nsegment = '0s'":                                   `segment is 0 ticks long`,
+		"[calibration]\nmethod = 'abc'":                                   `method is "abc"`,
+		"[calibration]\nquantile = 0":                                     `quantile is 0`,
+		"[calibration]\nnoise_ppm = inf":                                  `noise_ppm is \+Inf`,
+		"[model]\ninput_transform = 'log'":                                `use one of linear, quantile`,
+		"bias = [3, -3]":                                                  `\[\[input\]\] 1: the bias of "a" is \[3 -3\]`,
+		"bias = [-inf, 3]":                                                `the bias of "a"`,
+		"[[input]]\nsignal = 'a'":                                         `\[\[input\]\] 2: "a" is already an input`,
+		"[[input]]\nsignal = 'nox'":                                       `which the model must not read`,
+		"[[gate]]\nsignal = 'b'":                                          `\[\[gate\]\] 1: it needs a signal, and min or max`,
+		"[signal.b]\nstale = '3s'":                                        `\[signal.b\]: no input, gate or \[nox\] uses`,
+		"[signal.a]\naddress = 300":                                       `c.toml:6: `,
+		"[signal.a]\nsource = 'x'":                                        `no \[\[source\]\] has the name "x"`,
+		"[[source]]\nkind = 'can'":                                        `kind is "can"`,
+		"[[source]]\nkind='slcan'\ndevice='d'\nbitrate=25":                `bitrate is 25`,
+		"[mqtt]\nurl = 'tcp://me:hunter2@host'":                           `^c.toml: \[mqtt\]: url must not hold a name or a password; use username and password_file$`,
+		"[mqtt]\nurl = 'tcp://host'\nbatch = '2h'":                        `batch is 2h0m0s; use "1s" to "1h"`,
+		"[mqtt]\nurl = 'tcp://host'\nmax_rate = -1":                       `max_rate is -1`,
+		"[mqtt]\nbach = '5m'":                                             `the keys there are url, .*, max_rate, batch$`,
+		"[[source]]\nkind='serial'\ndevice='d'\nrequire_listen_only=true": `require_listen_only is for "slcan" and "socketcan" only`,
+		"[mass]\nair = 'a'\nair_unit = 'kg/h'":                            `air and fuel together`,
 	} {
 		if _, err := config.Parse("c.toml", []byte(least+more)); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {
 			t.Errorf("%q: got %v, want %s", more, err, want)
@@ -55,9 +59,11 @@ func TestMistakesAreNamed(t *testing.T) {
 
 func TestThePackagedConfigAndTheManualsExamplesAreValid(t *testing.T) {
 	testenv.Must(config.Load(filepath.Join(testenv.Root(), "systemd", "noxd.toml")))(t)
-	manual := testenv.Must(os.ReadFile(filepath.Join(testenv.Root(), "docs", "config.md")))(t)
-	example := regexp.MustCompile("(?s)```toml\n(.*?)```").FindSubmatch(manual)[1]
-	testenv.Must(config.Parse("config.md", example))(t)
+	for page, rest := range map[string]string{"config.md": "", "mqtt.md": least} {
+		manual := testenv.Must(os.ReadFile(filepath.Join(testenv.Root(), "docs", page)))(t)
+		example := regexp.MustCompile("(?s)```toml\n(.*?)```").FindSubmatch(manual)[1]
+		testenv.Must(config.Parse(page, append(example, rest...)))(t)
+	}
 }
 
 func FuzzParse(f *testing.F) {

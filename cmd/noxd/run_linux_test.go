@@ -196,3 +196,20 @@ func killRepeatedly(ctx context.Context, t *testing.T, seed uint64, kills int) {
 		newest = inForce.To
 	}
 }
+
+func TestStatusFailsOnAProblemIfAskedTo(t *testing.T) {
+	t.Parallel()
+	socket := testenv.NewSocket(t)
+	daemon := startDaemon(t, fastEngine(t, fmt.Sprintf("[http]\nlisten = '127.0.0.1:0'\n[[source]]\nkind = 'serial'\ndevice = %q\n", socket.Path))...)
+	exit := func(flags ...string) int {
+		status := exec.CommandContext(t.Context(), "noxd", append([]string{"status", "--address", daemon.HTTPAddress()}, flags...)...)
+		_ = status.Run()
+		return status.ProcessState.ExitCode()
+	}
+	daemon.AwaitLog("the source is down")
+	if plain, fault, problem := exit(), exit("--fail-on", "fault"), exit("--json", "--fail-on", "fault,problem"); plain != 0 || fault != 0 || problem != 3 {
+		t.Errorf("with its source down it exits with %d, %d and %d", plain, fault, problem)
+	}
+	socket.Plug(t)
+	testenv.Eventually(t, "an exit with 0", func() bool { return exit("--fail-on", "problem") == 0 })
+}

@@ -44,6 +44,12 @@ func recordArchive(t *testing.T, f folder, h hub) {
 func TestArchiveOpensWhole(t *testing.T) {
 	testenv.Slow(t)
 	eachRelease(t, func(t *testing.T, f folder) {
-		keepsValues(t, "the archive", f.read(t, "hub-data.engines"), observeArchive(t, startHub(t, f, "hub-data")))
+		h := startHub(t, f, "hub-data")
+		keepsValues(t, "the archive", f.read(t, "hub-data.engines"), observeArchive(t, h))
+		for _, e := range h.engines(t) {
+			if exported := decodeAll[record](t, f.run(t, "noxhub export --nats "+h.nats+" "+e.ID)); len(exported) != e.Records {
+				t.Errorf("%s: %d of its %d records come out", e.ID, len(exported), e.Records)
+			}
+		}
 	})
 }

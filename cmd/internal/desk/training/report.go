@@ -104,8 +104,8 @@ func (r *Result) Warnings() []string {
 		}
 	}
 	if r.length() < shortest || s.Examples < fewestTicks {
-		warnings = append(warnings, fmt.Sprintf("the data is short, at %d ticks in %.0f minutes; record at least %d ticks and %.0f minutes, and better hours on several days",
-			s.Examples, r.length().Minutes(), fewestTicks, shortest.Minutes()))
+		warnings = append(warnings, fmt.Sprintf("the data is short, at %d ticks in %v; record at least %d ticks and %.0f minutes, and better hours on several days",
+			s.Examples, r.length().Truncate(time.Second), fewestTicks, shortest.Minutes()))
 	}
 	var narrow []string
 	if r.report.Swings < fewestSwings {

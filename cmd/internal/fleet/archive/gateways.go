@@ -22,6 +22,8 @@ type gateway struct {
 
 const mostGateways = 8
 
+func byHeard(a, b gateway) int { return a.Heard.Compare(b.Heard) }
+
 // remembered is how long a gateway counts after its last message, while others of the name go on.
 func (g gateway) remembered() time.Duration {
 	switch {
@@ -67,7 +69,7 @@ func (l *ledger) offerVerdict(v uplink.VerdictMessage, origin uplink.Origin, sta
 		i = slices.IndexFunc(l.Gateways, func(g gateway) bool { return g.ID == origin.Gateway })
 	}
 	if i < 0 {
-		slices.SortStableFunc(l.Gateways, func(a, b gateway) int { return a.Heard.Compare(b.Heard) })
+		slices.SortStableFunc(l.Gateways, byHeard)
 		l.Gateways = append(l.Gateways[max(0, len(l.Gateways)+1-mostGateways):], gateway{Heard: at.time})
 		i = len(l.Gateways) - 1
 	}
@@ -83,7 +85,8 @@ func (l *ledger) offerVerdict(v uplink.VerdictMessage, origin uplink.Origin, sta
 // present returns the gateways that count, the last heard first. One that has only a boot to be known by is taken for an
 // earlier start of the next, until it returns.
 func (l *ledger) present() []gateway {
-	gateways := slices.SortedStableFunc(slices.Values(l.Gateways), func(a, b gateway) int { return b.Heard.Compare(a.Heard) })
+	gateways := slices.SortedStableFunc(slices.Values(l.Gateways), byHeard)
+	slices.Reverse(gateways)
 	if len(gateways) < 2 {
 		return gateways
 	}

@@ -99,7 +99,7 @@ func (s *Server) Watch(ctx context.Context) error {
 		if failing++; cause == "" {
 			failing = 0
 		} else if failing == seconds {
-			return fmt.Errorf("the store has failed: %s; free some disk, or lower --max-size, and start noxhub again", cause)
+			return fmt.Errorf("the store has failed: %s; free some disk and start noxhub again, with a --max-size that fits", cause)
 		}
 	}
 }

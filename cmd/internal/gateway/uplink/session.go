@@ -118,7 +118,7 @@ func (s *session) step(now time.Time, leaving bool) (time.Duration, error) {
 	if !suspected {
 		s.send(now)
 	}
-	switch delay := s.pace.delay(time.Now()); {
+	switch _, delay := s.pace.allows(time.Now()); {
 	case delay > 0:
 		return min(delay, busyTick), nil
 	case len(s.flights) > 0 || s.probe != nil && !leaving || !s.cleared():
@@ -166,10 +166,8 @@ func (s *session) send(now time.Time) {
 
 // room is how many more messages may be sent now.
 func (s *session) room(now time.Time) int {
-	if s.pace.delay(now) > 0 {
-		return 0
-	}
-	return s.window.size() - s.inFlight
+	allowed, _ := s.pace.allows(now)
+	return min(allowed, s.window.size()-s.inFlight)
 }
 
 // try launches a flight unless it has to wait, for room or because the first of a kind goes alone.
@@ -183,7 +181,8 @@ func (s *session) try(f *flight) bool {
 	return true
 }
 
-// followQueue starts from the queue's beginning if that has been numbered anew, and releases a batch that is due.
+// followQueue starts from the queue's beginning if that has been numbered anew, and releases a batch that is due
+// or full.
 func (s *session) followQueue(now time.Time) {
 	newest, numbering := s.queue.newest()
 	if numbering != s.numbering {
@@ -193,7 +192,7 @@ func (s *session) followQueue(now time.Time) {
 		s.numbering, s.sent, s.carried, s.nextBatch, s.heralding = numbering, marks{}, 0, time.Time{}, 0
 		s.outOfTurn = s.tally.published.Load() > 0
 	}
-	if !now.Before(s.nextBatch) {
+	if !now.Before(s.nextBatch) || newest-s.released >= mostInBatch {
 		s.released, s.nextBatch = newest, now.Add(s.route.Batch)
 	}
 }

@@ -98,16 +98,17 @@ func (p *pace) limit(now time.Time) float64 {
 	return min(p.configured, p.learnt*math.Exp(paceRegain*now.Sub(p.cut).Seconds()))
 }
 
-// delay is how long the next message has to wait.
-func (p *pace) delay(now time.Time) time.Duration {
+// allows returns how many messages may go now, and if that is none, how long it is until one may.
+func (p *pace) allows(now time.Time) (int, time.Duration) {
 	limit := p.limit(now)
 	if math.IsInf(limit, 1) {
-		return 0
+		return mostInFlight, 0
 	}
 	// The bucket holds a hundredth of a second's messages and one more, which makes up for timers that are late.
 	p.limiter.SetLimitAt(now, rate.Limit(limit))
-	p.limiter.SetBurstAt(now, 1+int(limit/100))
-	return time.Duration(max(0, 1-p.limiter.TokensAt(now)) / limit * float64(time.Second))
+	p.limiter.SetBurstAt(now, 1+int(min(limit/100, mostInFlight)))
+	tokens := p.limiter.TokensAt(now)
+	return int(max(0, tokens)), time.Duration(max(0, 1-tokens) / limit * float64(time.Second))
 }
 
 // send notes a message, and returns how many have gone in the second before it.
