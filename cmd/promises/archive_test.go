@@ -47,7 +47,8 @@ func TestArchiveOpensWhole(t *testing.T) {
 		h := startHub(t, f, "hub-data")
 		keepsValues(t, "the archive", f.read(t, "hub-data.engines"), observeArchive(t, h))
 		for _, e := range h.engines(t) {
-			if exported := decodeAll[record](t, f.run(t, "noxhub export --nats "+h.nats+" "+e.ID)); len(exported) != e.Records {
+			body, _ := get(t, h.http, "/engines/"+url.PathEscape(e.ID)+"/records.jsonl")
+			if exported := decodeAll[record](t, body); len(exported) != e.Records {
 				t.Errorf("%s: %d of its %d records come out", e.ID, len(exported), e.Records)
 			}
 		}
