@@ -3,6 +3,7 @@ package calib
 import (
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/noxd-project/noxd/internal/central"
 	"github.com/noxd-project/noxd/internal/simd"
 	"github.com/noxd-project/noxd/predictor"
 )
@@ -62,20 +63,17 @@ func hardlyVaries(rows simd.Matrix) bool {
 // because the slope that matters is that across a posterior. They are the main process's, which is the smoothest.
 // An offset whose prior has no width has none.
 func (p problem) slopes(offsets []float64) [][]float64 {
-	shifts, nudged := make([]predictor.Shift, len(offsets)), newTable(2*len(offsets), max(1, len(offsets)))
-	for j, b := range offsets {
-		step := (p.prior[j+1].Max - p.prior[j+1].Min) / 20
-		shifts[j] = predictor.Shift{Input: p.inputs[j], Range: predictor.Range{Min: b - step, Max: b + step}}
-		copy(nudged[2*j], offsets)
-		copy(nudged[2*j+1], offsets)
-		nudged[2*j][j], nudged[2*j+1][j] = b-step, b+step
+	nudged := central.Points(offsets, func(j int) float64 { return (p.prior[j+1].Max - p.prior[j+1].Min) / 20 })
+	shifts := make([]predictor.Shift, len(offsets))
+	for j := range shifts {
+		shifts[j] = predictor.Shift{Input: p.inputs[j], Range: predictor.Range{Min: nudged[2*j+1][j], Max: nudged[2*j][j]}}
 	}
 	ticks := len(p.segment.NOx)
 	nox, slopes := newTable(len(nudged), ticks), newTable(len(offsets), ticks)
 	p.model.Plain().Sweep(p.segment.Windows, shifts).Predict(nox, nudged)
 	for j, shift := range shifts {
 		if shift.Max > shift.Min {
-			floats.SubTo(slopes[j], nox[2*j+1], nox[2*j])
+			floats.SubTo(slopes[j], nox[2*j], nox[2*j+1])
 			floats.Scale(1/(shift.Max-shift.Min), slopes[j])
 		}
 	}

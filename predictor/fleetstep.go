@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/noxd-project/noxd/internal/central"
 	"github.com/noxd-project/noxd/internal/simd"
 )
 
@@ -88,13 +89,11 @@ func (f *fleet) priorStdDevs() []float64 {
 func (f *fleet) jacobian(next *description, sample []int) simd.Matrix {
 	const nudge = 0.1 // of a standard deviation, each way
 	stdDevs, inputs := f.priorStdDevs(), make([]int, len(f.inputs))
-	offsets := [][]float64{make([]float64, len(inputs))}
 	for j, shift := range f.inputs {
 		inputs[j] = shift.Input
-		up, down := make([]float64, len(inputs)), make([]float64, len(inputs))
-		up[j], down[j] = nudge*stdDevs[1+j], -nudge*stdDevs[1+j]
-		offsets = append(offsets, up, down)
 	}
+	none := make([]float64, len(inputs))
+	offsets := append([][]float64{none}, central.Points(none, func(j int) float64 { return nudge * stdDevs[1+j] })...)
 	ensemble, nox, window := f.model.Ensemble(offsets, inputs), make([]float64, len(offsets)), make([]float64, f.data.layout.features())
 	rows, step := simd.NewMatrix(len(sample), len(stdDevs)), next.Facts.NOxStdDev/10
 	for k, i := range sample {

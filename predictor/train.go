@@ -22,56 +22,65 @@ const minExamples = 10 * folds
 
 // Train fits a model on all cores. The same ticks and options give the same model on any number of them.
 func Train(ctx context.Context, data *Dataset, options Options) (*Model, error) {
-	model, _, err := TrainAndReport(ctx, data, options)
-	return model, err
+	return (&trainer{data: data, options: options}).train(ctx)
 }
 
 // TrainAndReport is [Train], with what else it has found out.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func TrainAndReport(ctx context.Context, data *Dataset, options Options) (*Model, *Report, error) {
-	if err := options.Validate(); err != nil {
+	t := &trainer{data: data, options: options, report: new(Report)}
+	model, err := t.train(ctx)
+	if err != nil {
 		return nil, nil, err
 	}
-	if err := data.Validate(options); err != nil {
-		return nil, nil, err
+	return model, t.report, nil
+}
+
+func (t *trainer) train(ctx context.Context) (*Model, error) {
+	if err := t.options.Validate(); err != nil {
+		return nil, err
 	}
-	t := &trainer{data: data, options: options}
+	if err := t.data.Validate(t.options); err != nil {
+		return nil, err
+	}
 	best, err := t.choose(ctx)
-	if err != nil {
-		return nil, nil, err
+	if err == nil {
+		err = t.complete(ctx, best)
 	}
-	report, err := t.complete(ctx, best)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	file, err := best.model.encode()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	model, err := decode(file) // so that the model in hand is the one that Load will give
-	return model, report, err
+	return decode(file) // so that the model in hand is the one that Load will give
 }
 
 // complete adds to the chosen candidate its companions, and all that comes of its held-out errors.
-func (t *trainer) complete(ctx context.Context, c *candidate) (*Report, error) {
+func (t *trainer) complete(ctx context.Context, c *candidate) error {
 	m := c.model
 	if t.options.averages() {
 		c.data, m.spec.Means = t.data.examples(c.sensor, meanTimes[:]...), meanTimes[:]
 	}
 	held, err := t.holdOut(ctx, c)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if t.options.averages() {
 		m.spec.average(held, c.data.nox)
 	}
 	m.describeErrors(c.data, held.points)
 	m.describeConditions(t.data, c.data, held.points)
-	report := &Report{Shares: m.spec.shares(), Inputs: m.describeInputs(c.data)}
-	report.describeCoverage(held.points, m.spec.Facts.NOxStdDev)
-	report.Days, err = t.holdOutDays(ctx, &m.spec, c.data)
-	return report, err
+	inputs := m.describeInputs(c.data) // which also gives the model the error of each stand-in
+	if t.report == nil {
+		return nil
+	}
+	t.report.Shares, t.report.Inputs = m.spec.shares(), inputs
+	t.report.describeCoverage(held.points, m.spec.Facts.NOxStdDev)
+	t.report.Days, err = t.holdOutDays(ctx, &m.spec, c.data)
+	return err
 }
 
 // Validate says why a dataset is too poor to train on.
@@ -106,14 +115,22 @@ func rmse(predicted, measured []float64) float64 {
 type trainer struct {
 	data    *Dataset
 	options Options
+	report  *Report // nil if none is wanted
 
 	mutex sync.Mutex
 	done  int
 }
 
-// stageUnits is the progress that one round of fits stands for. There are three rounds of choosing, and two of
-// holding out.
-const stageUnits, rounds = 60, 5
+// stageUnits is the progress that one round of fits stands for.
+const stageUnits = 60
+
+// rounds are three of choosing and one of holding out folds, and for a report one of holding out days.
+func (t *trainer) rounds() int {
+	if t.report == nil {
+		return 4
+	}
+	return 5
+}
 
 // each runs a round of n fits on all cores.
 func (t *trainer) each(ctx context.Context, n int, fit func(i int) error) error {
@@ -125,7 +142,7 @@ func (t *trainer) each(ctx context.Context, n int, fit func(i int) error) error 
 		defer t.mutex.Unlock()
 		finished++
 		if t.options.Progress != nil {
-			t.options.Progress(start+stageUnits*finished/n, stageUnits*rounds)
+			t.options.Progress(start+stageUnits*finished/n, stageUnits*t.rounds())
 		}
 	})
 	return cmp.Or(err, cmp.Or(errs...))

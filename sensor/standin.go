@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/noxd-project/noxd/internal/central"
 	"github.com/noxd-project/noxd/internal/standin"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/window"
@@ -135,12 +136,7 @@ func (in *standIns) fitted(known []int) []*standin.Regression {
 
 // prepareNudges has two sets of offsets for each input, about the present ones.
 func (in *standIns) prepareNudges() {
-	var nudged [][]float64
-	for input, size := range in.errors {
-		up, down := slices.Clone(in.offsets), slices.Clone(in.offsets)
-		up[input], down[input] = up[input]+size, down[input]-size
-		nudged = append(nudged, up, down)
-	}
+	nudged := central.Points(in.offsets, func(input int) float64 { return in.errors[input] })
 	in.nudged, in.nox = in.model.Plain().Ensemble(nudged, standin.Others(len(in.errors), -1)), make([]float64, len(nudged))
 }
 

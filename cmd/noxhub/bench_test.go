@@ -44,7 +44,7 @@ func recordsOfADrive(t testing.TB, seconds int) (lines [][]byte) {
 }
 
 // startFleet starts gateways with no spool, evenly over some time.
-func startFleet(t testing.TB, count int, c config.MQTT, over time.Duration) (gateways []*uplink.Uplink) {
+func startFleet(count int, c config.MQTT, over time.Duration) (gateways []*uplink.Uplink) {
 	for i, start := 0, time.Now(); i < count; i++ {
 		time.Sleep(over*time.Duration(i)/time.Duration(count) - time.Since(start))
 		gateways = append(gateways, uplink.Start(testSettings(c), truckName(i), "", zap.NewNop()))
@@ -82,7 +82,7 @@ func benchmarkSteadyLoad(b *testing.B, count, seconds int, batch, joining time.D
 	records := recordsOfADrive(b, seconds)
 	for b.Loop() {
 		h := serve(b, b.TempDir())
-		gateways := startFleet(b, count, config.MQTT{URL: "tcp://" + h.mqtt, Batch: batch}, joining)
+		gateways := startFleet(count, config.MQTT{URL: "tcp://" + h.mqtt, Batch: batch}, joining)
 		var quarters [4]float64
 		start := time.Now()
 		for n := range count * seconds {
@@ -116,7 +116,7 @@ func BenchmarkTenThousandBatchingGateways(b *testing.B) {
 func drainRate(b *testing.B, count, each int) (rate, duplicates float64) {
 	data, address, records := b.TempDir(), testenv.FreeAddress(b), recordsOfADrive(b, 600)
 	h := serve(b, data, "--listen-mqtt", address)
-	gateways := startFleet(b, count, config.MQTT{URL: "tcp://" + address}, 0)
+	gateways := startFleet(count, config.MQTT{URL: "tcp://" + address}, 0)
 	testenv.Eventually(b, "the fleet", func() bool {
 		return !slices.ContainsFunc(gateways, func(u *uplink.Uplink) bool { return !u.Health().Connected })
 	})

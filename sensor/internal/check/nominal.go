@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/internal/central"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
@@ -102,12 +103,7 @@ func (n *nominal) slopes(t *track, window []float64) []float64 {
 		return nil
 	}
 	if n.ensemble == nil {
-		var nudged [][]float64
-		for j, bias := range n.biases {
-			up, down := slices.Clone(t.Offsets), slices.Clone(t.Offsets)
-			up[j], down[j] = up[j]+nudge*halfWidth(bias), down[j]-nudge*halfWidth(bias)
-			nudged = append(nudged, up, down)
-		}
+		nudged := central.Points(t.Offsets, func(j int) float64 { return nudge * halfWidth(n.biases[j]) })
 		n.ensemble = n.model.Plain().Ensemble(nudged, n.inputs)
 	}
 	n.ensemble.Predict(n.nox, window)
