@@ -50,6 +50,7 @@ def export_gpytorch(path, model, *, x_scaler=None, y_scaler=None, **about):
     """model is a trained ExactGP with a constant or zero mean_module, and an RBFKernel, scaled or not, as covar_module."""
     import torch
 
+    model.train()  # drops the cached solution of an earlier prediction, which eval() alone would keep
     model.eval()
     (x,), y = model.train_inputs, model.train_targets
     array = lambda tensor: tensor.detach().cpu().double().numpy()

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"go.einride.tech/can"
 
@@ -22,7 +24,24 @@ type Match struct {
 }
 
 // SetJ1939 overrides what the file's attributes say: whether its 29-bit messages follow J1939.
-func (d *Database) SetJ1939(j1939 bool) { d.j1939 = j1939 }
+func (d *Database) SetJ1939(j1939 bool) { d.override = &j1939 }
+
+// isJ1939 goes by a message's own VFrameFormat, and without one by the file's default or its ProtocolType.
+func (d *Database) isJ1939(m *message) bool {
+	const usualJ1939 = 3 // in the list that Vector's tools write
+	number, err := strconv.Atoi(m.format)
+	switch {
+	case d.override != nil:
+		return *d.override
+	case m.format == "":
+		return d.j1939
+	case err != nil:
+		return strings.Contains(m.format, "J1939")
+	case number >= 0 && number < len(d.formats):
+		return strings.Contains(d.formats[number], "J1939")
+	}
+	return number == usualJ1939
+}
 
 // Find returns the signals that a name could mean: "Signal", "Message.Signal" or "file.Message.Signal".
 // An empty name finds them all.
@@ -44,7 +63,7 @@ func (match Match) Define() (*ingest.Definition, error) {
 	const mostSwitches = 8
 	m, chain := match.message, []*signal{match.signal}
 	extended := m.id > can.MaxID // whether or not the file has set its flag
-	j1939, length := extended && match.database.j1939, min(m.length, longestMessage)
+	j1939, length := extended && match.database.isJ1939(m), min(m.length, longestMessage)
 	if j1939 { // files give 8 for a message that takes several packets
 		length = longestMessage
 	}
@@ -125,6 +144,12 @@ func (s *signal) raw(data []byte) (raw uint64) {
 	return raw
 }
 
+// saturated is the top of a NOx sensor's range, which it sends while it is cold or overloaded.
+const saturated = 0xFAFF
+
+// isNOx knows a NOx sensor's reading by its coding, which sensors keep on buses that are not marked as J1939.
+func (s *signal) isNOx() bool { return s.bits == 16 && s.scale == 0.05 && s.offset == -200 }
+
 // decode takes a signal followed by its switches.
 func decode(chain []*signal, data []byte, j1939 bool) (value float64, carried bool) {
 	for i, s := range chain {
@@ -146,6 +171,8 @@ func decode(chain []*signal, data []byte, j1939 bool) (value float64, carried bo
 		value = math.Float64frombits(raw)
 	case s.signed:
 		value = float64(int64(raw<<(64-s.bits)) >> (64 - s.bits))
+	case raw >= saturated && s.isNOx():
+		return math.NaN(), true
 	case j1939 && (s.bits%8 == 0 && raw>>(s.bits-8) > 0xFA || s.bits > 1 && raw == 1<<s.bits-1):
 		return math.NaN(), true
 	default:

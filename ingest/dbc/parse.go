@@ -22,7 +22,9 @@ type Database struct {
 	name     string
 	messages []*message
 	byID     map[uint32]*message
-	j1939    bool // by the file's own attributes
+	j1939    bool // by the file's own attributes, for a message that has none
+	override *bool
+	formats  []string // the names of the values of VFrameFormat
 	signals  int
 }
 
@@ -31,6 +33,7 @@ type message struct {
 	name    string
 	length  int
 	period  time.Duration
+	format  string // its VFrameFormat, as a name or a number
 	signals []*signal
 }
 
@@ -51,14 +54,15 @@ type signal struct {
 }
 
 var (
-	messageLine = regexp.MustCompile(`^BO_\s+(\d+)\s+([^\s:]+)\s*:\s*(\d+)`)
-	signalHead  = regexp.MustCompile(`^SG_\s+([^\s:]+)\s*(m(\d*))?(M)?\s*:?(.*)`)
-	signalBody  = regexp.MustCompile(`^\s*(\d+)\s*\|\s*(\d+)\s*@\s*([01])\s*([+-])\s*\(\s*([^,\s]+)\s*,\s*([^)\s]+)\s*\)[^"]*(?:"([^"]*)")?`)
-	valueType   = regexp.MustCompile(`^SIG_VALTYPE_\s+(\d+)\s+([^\s:]+)\s*:?\s*([12])`)
-	switchLine  = regexp.MustCompile(`^SG_MUL_VAL_\s+(\d+)\s+(\S+)\s+(\S+)\s+([^;]*)`)
-	valueRange  = regexp.MustCompile(`(\d+)\s*-\s*(\d+)`)
-	attribute   = regexp.MustCompile(`^BA_\s+"(\w+)"\s+(?:BO_|SG_)\s+(\d+)\s+(?:([^\s"]+)\s+)?"?([^";\s]+)`)
-	protocol    = regexp.MustCompile(`^BA_(DEF_DEF_)?\s+"(ProtocolType|VFrameFormat)"\s+"J1939`)
+	messageLine  = regexp.MustCompile(`^BO_\s+(\d+)\s+([^\s:]+)\s*:\s*(\d+)`)
+	signalHead   = regexp.MustCompile(`^SG_\s+([^\s:]+)\s*(m(\d*))?(M)?\s*:?(.*)`)
+	signalBody   = regexp.MustCompile(`^\s*(\d+)\s*\|\s*(\d+)\s*@\s*([01])\s*([+-])\s*\(\s*([^,\s]+)\s*,\s*([^)\s]+)\s*\)[^"]*(?:"([^"]*)")?`)
+	valueType    = regexp.MustCompile(`^SIG_VALTYPE_\s+(\d+)\s+([^\s:]+)\s*:?\s*([12])`)
+	switchLine   = regexp.MustCompile(`^SG_MUL_VAL_\s+(\d+)\s+(\S+)\s+(\S+)\s+([^;]*)`)
+	valueRange   = regexp.MustCompile(`(\d+)\s*-\s*(\d+)`)
+	attribute    = regexp.MustCompile(`^BA_\s+"(\w+)"\s+(?:BO_|SG_)\s+(\d+)\s+(?:([^\s"]+)\s+)?"?([^";\s]+)`)
+	frameFormats = regexp.MustCompile(`^BA_DEF_\s+BO_\s+"VFrameFormat"\s+ENUM\s+([^;]*)`)
+	protocol     = regexp.MustCompile(`^BA_(DEF_DEF_)?\s+"(ProtocolType|VFrameFormat)"\s+"J1939`)
 )
 
 // Parse reads a file's text. Its name is the first part of a fully qualified signal's.
@@ -175,10 +179,14 @@ func (d *Database) annotate(line string) {
 			m.name = match[4]
 		case s != nil && match[1] == "SystemSignalLongSymbol":
 			s.name = match[4]
+		case m != nil && match[1] == "VFrameFormat":
+			m.format = match[4]
 		case m != nil && match[1] == "GenMsgCycleTime":
 			millis, _ := strconv.ParseUint(match[4], 10, 16)
 			m.period = time.Duration(millis) * time.Millisecond
 		}
+	} else if match := frameFormats.FindStringSubmatch(line); match != nil {
+		d.formats = strings.Split(match[1], ",")
 	} else if protocol.MatchString(line) {
 		d.j1939 = true
 	}
