@@ -95,10 +95,11 @@ type gateSection struct {
 }
 
 type tableSection struct {
-	Time     string `toml:"time"`
-	TimeUnit string `toml:"time_unit"`
-	Decimal  string `toml:"decimal"`
-	Dates    string `toml:"dates"`
+	Time     string  `toml:"time"`
+	TimeUnit string  `toml:"time_unit"`
+	Decimal  string  `toml:"decimal"`
+	Dates    string  `toml:"dates"`
+	RateHz   float64 `toml:"rate_hz"`
 }
 
 type httpSection struct {

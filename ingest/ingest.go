@@ -59,7 +59,8 @@ type FaultCode struct {
 	FMI     uint8  `json:"fmi"` // how
 }
 
-// Warn receives a problem that a reader has stepped over. line is 0 if the problem has no one place.
+// Warn receives a problem that a reader has stepped over. line is 0 if the problem has no one place. The problem
+// of a line, a record or an object that is left out starts with that word and "skipped: ".
 type Warn func(line int, problem string)
 
 // Signal asks a source for one signal.
@@ -146,4 +147,9 @@ const largest = 1e100
 // Column is a signal that a table offers.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
-type Column struct{ Name, Unit string }
+type Column struct {
+	Name, Unit string
+
+	// From and Pattern are set, as for a Signal, if it is a number within the words of another column.
+	From, Pattern string
+}

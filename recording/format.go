@@ -13,8 +13,10 @@ import (
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/asc"
 	"github.com/noxd-project/noxd/ingest/blf"
+	"github.com/noxd-project/noxd/ingest/busmaster"
 	"github.com/noxd-project/noxd/ingest/cancsv"
 	"github.com/noxd-project/noxd/ingest/candump"
+	"github.com/noxd-project/noxd/ingest/clx000"
 	"github.com/noxd-project/noxd/ingest/j1939"
 	"github.com/noxd-project/noxd/ingest/mf4"
 	"github.com/noxd-project/noxd/ingest/table"
@@ -28,14 +30,17 @@ var frameFormats = []struct {
 	timeless bool
 }{
 	{regexp.MustCompile(`^LOGG`), blf.NewReader, false},
+	{regexp.MustCompile(`(?m)^\W{0,3}# Logger type: ?C|^Timestamp\W(Lost\W)?(Type\W)?ID\W(Length\W)?Data\s*\n[\dT:./ -]+\W([01]\W)?[0189]\W[[:xdigit:]]+\W`), clx000.NewReader, false},
+	{regexp.MustCompile(`^\W{0,6}BUSMASTER `), busmaster.NewReader, false},
+	{regexp.MustCompile(`^\W{0,3}timestamp,arbitration_id,extended,`), cancsv.NewReader, false},
 	{regexp.MustCompile(`(?i)^\W{0,3}(Time ?Stamp|TimestampEpoch)"?[,;].*\bID\b.*\b(D1|DataBytes)\b`), cancsv.NewReader, false},
 	{regexp.MustCompile(`(?m)^\W{0,3};\$FILEVERSION|^;.*(Message Number|Time Offset)|^\s*\d+\)\s+\d+\s+[[:xdigit:]]{4,8}\s+\d\s`), trc.NewReader, false},
-	{regexp.MustCompile(`(?m)^base\s+(hex|dec)\b|^\s*\d+\.\d+\s+(CANFD\s+\d+|\d+\s+\w+)\s+[RT]x\s`), asc.NewReader, false},
-	{regexp.MustCompile(`(?m)^\W{0,4}\(-?\d[\d.: -]*\)\s+\S+\s+([[:xdigit:]]+#|.*[[:xdigit:]]{3}\s+[\[{]\w+[\]}])`), candump.NewReader, false},
+	{regexp.MustCompile(`(?m)^base\s+(hex|dec)\b|^\s*-?\d+\.\d+\s+(CANFD\s+\d+|\d+\s+\w+)\s+[RT]x\s`), asc.NewReader, false},
+	{regexp.MustCompile(`(?m)^\W{0,4}\(-?\d[\d.: -]*\)\s+\S+\s+([[:xdigit:]]+#|.*[[:xdigit:]]{3}\s+[\[{]\w+[\]}])`), candump.NewLogReader, false},
 	{regexp.MustCompile(`(?m)^\s*(<0x[[:xdigit:]]+>|\w+\s+([RT]X \S \S\s+)?[[:xdigit:]]{3,8})\s+[\[{]\w+[\]}]`), candump.NewReader, true},
 }
 
-// recognise sets l.frames for a CAN log, and l.measurement for an MF4 file. Anything else that is text may be a table.
+// recognise sets l.frames for a CAN log, and l.measurement for an MDF file. Anything else that is text may be a table.
 func (l *log) recognise(head []byte) error {
 	if len(bytes.TrimSpace(head)) == 0 {
 		return errors.New("it is empty; check that the logger was recording")
@@ -63,17 +68,30 @@ func (l *log) recognise(head []byte) error {
 			break
 		}
 	}
-	if bytes.ContainsAny(head, ",;\t|") && !bytes.ContainsRune(head[:min(len(head), 4<<10)], 0) {
-		return nil
+	start := head[:min(len(head), 4<<10)]
+	if !bytes.ContainsAny(head, ",;\t|") || bytes.ContainsRune(start, 0) {
+		return errUnknown
 	}
-	return errors.New("its format is not known; noxd reads candump, ASC, BLF, TRC, MF4 and CSV, plain or gzipped; save a workbook as CSV")
+	l.start = bytes.Clone(start)
+	return nil
 }
+
+var errUnknown = errors.New(`its format is not known; noxd reads the CAN logs of candump, Vector, PEAK, SavvyCAN, CSS Electronics, BUSMASTER ` +
+	`and python-can, MDF files, and CSV with a column for each signal, plain or gzipped; save a workbook as CSV`)
+
+// frameColumns are those of a CAN log: an identifier, and later a length or the data.
+var frameColumns = regexp.MustCompile(`(?im)(^|[,;\t|])\W*((can|frame|message|msg|arb\w*)[ _-]?)?(id|identifier)\b.*[,;\t|]\W*(dlc|payload|data|(d|b|byte|data) ?[01])\b`)
+
+// listsFrames reports whether a text that is in no known format seems to be a CAN log. It only explains a failure.
+func (l *log) listsFrames() bool { return frameColumns.Match(l.start) }
 
 // readFrame returns the next frame of the chosen channel.
 func (l *log) readFrame(frame *ingest.Frame) error {
-	const mostBuses = 32
 	for {
 		err := l.frames.Read(frame)
+		if err == nil {
+			l.frameCount++
+		}
 		if errors.Is(err, io.EOF) && l.options.Channel != "" && !l.onChannel {
 			return fmt.Errorf("no frame is on channel %q; the log has %s", l.options.Channel, strings.Join(l.buses, ", "))
 		}
@@ -97,19 +115,19 @@ type rowReader interface {
 	Absent(signal int) string
 }
 
-// busJitter is how far a frame's time may run behind an earlier one's: loggers interleave their channels loosely.
-const busJitter = 100 * time.Millisecond
-
 // rows returns the log's rows, and how far out of order they may be. A CAN log goes through the decoder, or through
 // a new one if that is nil.
 func (l *log) rows(signals []ingest.Signal, decoder *j1939.Decoder) (rows rowReader, jitter time.Duration, err error) {
 	switch {
-	case l.measurement != nil && (l.frames == nil || hasColumn(l.measurement, signals)):
+	case l.measurement != nil && (l.frames == nil || len(signals) > 0 && l.measurement.Has(signals[0].Key())):
 		rows, err = l.measurement.Table(signals)
 		return rows, 0, err
 	case l.frames == nil:
-		rows, err = table.NewReader(l.in, signals, l.options.Table, l.warn)
-		return rows, 0, err
+		reader, err := l.table(signals)
+		if err != nil {
+			return nil, 0, err
+		}
+		return reader, reader.Jitter(), nil
 	case l.timeless:
 		return nil, 0, errors.New(`its frames have no time stamps; record with "candump -L"`)
 	}
@@ -120,22 +138,19 @@ func (l *log) rows(signals []ingest.Signal, decoder *j1939.Decoder) (rows rowRea
 	return &bus{log: l, Decoder: decoder}, busJitter, nil
 }
 
-// hasColumn reports whether a file, which may also be a bus log, has the first of the signals ready decoded.
-func hasColumn(file *mf4.File, signals []ingest.Signal) bool {
-	return len(signals) > 0 && slices.ContainsFunc(file.Columns(), func(c ingest.Column) bool { return c.Name == signals[0].Key() })
-}
-
-// bus decodes frames into rows.
-type bus struct {
-	*j1939.Decoder
-	log   *log
-	frame ingest.Frame
-}
-
-func (b *bus) Read(row *ingest.Row) error {
-	if err := b.log.readFrame(&b.frame); err != nil {
-		return err
+// table opens a text as one, unless it seems to be a CAN log and has none of the signals.
+func (l *log) table(signals []ingest.Signal) (*table.Reader, error) {
+	reader, err := table.NewReader(l.in, signals, l.options.Table, l.warn)
+	for i := range signals {
+		if err == nil && reader.Absent(i) == "" {
+			return reader, nil
+		}
 	}
-	row.Time, row.Line, row.Samples = b.frame.Time, b.log.frames.Line(), b.Decode(row.Samples[:0], &b.frame)
-	return nil
+	if l.listsFrames() && (err != nil || len(signals) > 0 || len(reader.Columns()) <= mostFrameColumns) {
+		return nil, errUnknown
+	}
+	return reader, err
 }
+
+// mostFrameColumns is what a CAN log has with a column for each byte.
+const mostFrameColumns = 20

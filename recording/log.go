@@ -1,6 +1,6 @@
-// Package recording reads logs of any format that noxd knows: candump, ASC, BLF, TRC, MF4 and CSV, plain or gzipped.
-// The format is recognised by the content. A [Reader] gives a CAN log's frames, any log's signals as ticks, or a
-// survey of what a log holds.
+// Package recording reads CAN logs, MDF files and tables of any format that noxd knows, plain or gzipped. The format
+// is recognised by the content. A [Reader] gives a CAN log's frames, any log's signals as ticks, or a survey of what a
+// log holds.
 package recording
 
 import (
@@ -39,10 +39,13 @@ type log struct {
 	file      *os.File // if in is that file as it stands
 	own, copy *os.File // to close, and to remove
 	problems  int
+	skips     skips
+	start     []byte // of a text that is no CAN log of a known format
 
 	frames      ingest.FrameReader // nil for a table
 	measurement *mf4.File
 	timeless    bool
+	frameCount  int
 	onChannel   bool     // a frame has been on the chosen channel
 	buses       []string // the others
 }
@@ -91,11 +94,19 @@ func (l *log) place(line int) string {
 
 func (l *log) warn(line int, problem string) {
 	if line > 0 {
+		l.skips.note(line, problem)
 		if l.problems++; l.problems > mostWarnings {
 			return
 		}
 	}
 	l.options.warn(l.place(line) + ": " + problem)
+}
+
+func (l *log) checkSkips(read int) error {
+	if err := l.skips.check(read); err != nil {
+		return l.fail(err)
+	}
+	return nil
 }
 
 func (l *log) close() {
@@ -148,13 +159,18 @@ func (r Reader) Frames(ctx context.Context, path string, yield func(*ingest.Fram
 	}
 	defer l.close()
 	if l.frames == nil {
+		if l.measurement == nil {
+			if _, err := l.table(nil); err != nil {
+				return l.fail(errUnknown)
+			}
+		}
 		return l.fail(errors.New(`it is a table, and has no CAN frames; "noxd decode" reads it`))
 	}
 	var frame ingest.Frame
 	within := span{from: r.From, to: r.To}
 	for {
 		if err := l.readFrame(&frame); errors.Is(err, io.EOF) {
-			return nil
+			return l.checkSkips(l.frameCount)
 		} else if err != nil {
 			return l.fail(err)
 		}

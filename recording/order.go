@@ -46,5 +46,5 @@ func (l *log) inOrder(rows rowReader, jitter time.Duration, yield func(*ingest.R
 	if !errors.Is(err, io.EOF) {
 		return count, l.fail(err)
 	}
-	return count, nil
+	return count, l.checkSkips(max(count, l.frameCount))
 }

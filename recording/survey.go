@@ -2,156 +2,151 @@ package recording
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/j1939"
-	"github.com/noxd-project/noxd/ingest/table"
 )
 
-// Found is what a log holds of one signal.
-type Found struct {
-	ingest.Column
-	Sender         string // empty in a table
-	Samples, Valid int
-	Min, Max       float64
-	Seconds        float64 // from its first sample to its last
-
-	first time.Duration
-	trace *trace
-}
-
-// trace is a signal's latest value, and what that was at each snapshot.
-type trace struct {
-	latest    float64
-	snapshots []float64
-}
-
-// Snapshots returns the signal's value, or NaN, at up to 256 instants that are spread evenly over the log. The instants
-// are the same for every signal of a survey.
+// Contents is what some logs hold.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
-func (f Found) Snapshots() []float64 {
-	if f.trace == nil {
-		return nil
-	}
-	return f.trace.snapshots
+type Contents struct {
+	Found     []Found
+	Logs      int
+	IsBus     bool
+	Decisions []string // sentences on how the tables among them were read
 }
-
-// camera takes the snapshots. When it has too many it drops every second one, and takes them half as often.
-type camera struct {
-	traces []trace
-	every  time.Duration
-	next   time.Duration
-}
-
-func (c *camera) take(now time.Duration) {
-	const most = 256
-	if now < c.next && now >= c.next-2*c.every || len(c.traces) == 0 {
-		return
-	}
-	full := len(c.traces[0].snapshots) == most
-	for i := range c.traces {
-		t := &c.traces[i]
-		if full {
-			for k := range most / 2 {
-				t.snapshots[k] = t.snapshots[2*k]
-			}
-			t.snapshots = t.snapshots[:most/2]
-		}
-		t.snapshots = append(t.snapshots, t.latest)
-	}
-	if full {
-		c.every = min(2*c.every, time.Hour)
-	}
-	c.next = now + c.every
-}
-
-// RateHz is 0 for a single sample.
-func (f Found) RateHz() float64 { return float64(max(0, f.Samples-1)) / max(f.Seconds, 1e-6) }
-
-// maxSurveyed bounds the columns of a table that are looked at.
-const maxSurveyed = 2000
 
 // Survey reads a whole log. In a CAN log it looks for the candidates, and in a table at every column.
 func (r Reader) Survey(ctx context.Context, path string, candidates []ingest.Signal) (found []Found, isBus bool, err error) {
-	l, err := r.open(ctx, path)
-	if err != nil {
-		return nil, false, err
-	}
-	defer l.close()
-	rows, columns, err := l.everything(candidates)
-	if err != nil {
-		return nil, false, l.fail(err)
-	}
-	all, within := make([]Found, len(columns)), span{from: r.From, to: r.To}
-	camera := camera{traces: slices.Repeat([]trace{{latest: math.NaN()}}, len(columns)), every: time.Second}
-	for i := range all {
-		all[i].trace = &camera.traces[i]
-	}
-	_, err = l.inOrder(rows, busJitter, func(row *ingest.Row) error {
-		if within.holds(row.Time) {
-			for _, sample := range row.Samples {
-				all[sample.Signal].add(row.Time, sample.Value)
-			}
-			camera.take(row.Time)
-		}
-		return nil
-	})
-	b, isBus := rows.(*bus)
-	for i, f := range all {
-		if f.Column = columns[i]; isBus {
-			if address, chosen := b.Address(i); chosen {
-				f.Sender = fmt.Sprintf("0x%02X", address)
-			}
-		}
-		if rows.Absent(i) == "" {
-			found = append(found, f)
-		}
-	}
-	return found, isBus, err
+	contents, err := r.SurveyAll(ctx, []string{path}, candidates)
+	return contents.Found, contents.IsBus, err
 }
 
-func (f *Found) add(t time.Duration, value float64) {
-	f.trace.latest = value
-	if f.Samples++; f.Samples == 1 {
-		f.first, f.Min, f.Max = t, math.Inf(1), math.Inf(-1)
+// SurveyAll is Survey for several logs of one engine.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (r Reader) SurveyAll(ctx context.Context, paths []string, candidates []ingest.Signal) (Contents, error) {
+	s := &surveyor{candidates: candidates, byName: map[string]*Found{}, camera: camera{every: time.Second}, span: span{from: r.From, to: r.To}}
+	for _, path := range r.inTimeOrder(ctx, paths, nil) {
+		l, err := r.open(ctx, path)
+		if err == nil {
+			err = s.read(l)
+			l.close()
+		}
+		if err != nil {
+			return Contents{}, err
+		}
 	}
-	if f.Seconds = (t - f.first).Seconds(); !math.IsNaN(value) {
-		f.Valid, f.Min, f.Max = f.Valid+1, min(f.Min, value), max(f.Max, value)
+	for _, name := range s.order {
+		s.byName[name].settleMarker()
+		s.Found = append(s.Found, *s.byName[name])
 	}
+	return s.Contents, nil
 }
 
-func (l *log) everything(candidates []ingest.Signal) (rows rowReader, columns []ingest.Column, err error) {
-	asSignals := func() []ingest.Signal {
-		columns = columns[:min(len(columns), maxSurveyed)]
-		signals := make([]ingest.Signal, len(columns))
-		for i, c := range columns {
-			signals[i].Name = c.Name
-		}
-		return signals
+type surveyor struct {
+	Contents
+	candidates []ingest.Signal
+	decoder    *j1939.Decoder // for all the logs, so that a signal keeps its sender
+	log        *log           // that is being read
+	byName     map[string]*Found
+	order      []string
+	camera     camera
+	span       span
+}
+
+// source is a log's rows, with every signal that it has.
+type source struct {
+	rowReader
+	jitter time.Duration
+	count  func() int // which may grow
+	column func(signal int) ingest.Column
+}
+
+func (s *surveyor) open(l *log) (source, error) {
+	listed := func(rows rowReader, jitter time.Duration, columns func() []ingest.Column) source {
+		return source{rows, jitter, func() int { return len(columns()) }, func(signal int) ingest.Column { return columns()[signal] }}
 	}
 	switch {
 	case l.measurement != nil && (l.frames == nil || len(l.measurement.Columns()) > 0):
-		columns = l.measurement.Columns()
-		rows, err = l.measurement.Table(asSignals())
+		rows, columns := l.measurement.Everything()
+		return listed(rows, busJitter, func() []ingest.Column { return columns }), nil
 	case l.frames == nil:
-		var reader *table.Reader
-		// Columns of words are no fault here: they show as having no valid readings.
-		if reader, err = table.NewReader(l.in, nil, l.options.Table, func(int, string) {}); err == nil {
-			columns = reader.Columns()
-			rows, err = reader, reader.Select(asSignals())
+		rows, err := l.table(nil)
+		if err != nil {
+			return source{}, err
 		}
-	default:
-		for _, signal := range candidates {
-			columns = append(columns, ingest.Column{Name: signal.Name, Unit: unitOf(signal)})
+		for _, decision := range rows.Decisions() {
+			if !slices.Contains(s.Decisions, decision) {
+				s.Decisions = append(s.Decisions, decision)
+			}
 		}
-		rows, _, err = l.rows(candidates, nil)
+		return listed(rows, rows.Jitter(), rows.Columns), rows.SelectAll()
 	}
-	return rows, columns, err
+	if s.decoder == nil {
+		s.decoder = j1939.NewDecoder(s.candidates, func(line int, problem string) { s.log.warn(line, problem) })
+	}
+	rows, jitter, err := l.rows(s.candidates, s.decoder)
+	return source{rows, jitter, func() int { return len(s.candidates) }, func(signal int) ingest.Column {
+		return ingest.Column{Name: s.candidates[signal].Name, Unit: unitOf(s.candidates[signal])}
+	}}, err
+}
+
+func (s *surveyor) read(l *log) error {
+	s.log = l
+	in, err := s.open(l)
+	if err != nil {
+		return l.fail(err)
+	}
+	b, isBus := in.rowReader.(*bus)
+	if s.Logs++; s.Logs > 1 && isBus != s.IsBus {
+		return l.fail(errors.New("one log has CAN frames and another has decoded signals; give logs of one kind"))
+	}
+	s.IsBus = isBus
+	var bySignal []*Found
+	found := func(signal int) *Found {
+		bySignal = append(bySignal, make([]*Found, max(0, signal+1-len(bySignal)))...)
+		if bySignal[signal] == nil {
+			bySignal[signal] = s.found(in.column(signal))
+		}
+		return bySignal[signal]
+	}
+	_, err = l.inOrder(in.rowReader, in.jitter, func(row *ingest.Row) error {
+		if s.span.holds(row.Time) {
+			for _, sample := range row.Samples {
+				found(sample.Signal).add(row.Time, sample.Value)
+			}
+			s.camera.take(row.Time)
+		}
+		return nil
+	})
+	for signal := range in.count() {
+		if isBus && !b.Heard(signal) || in.Absent(signal) != "" {
+			continue
+		}
+		f := found(signal)
+		if f.Logs++; f.Logs == 1 {
+			s.order = append(s.order, f.Name)
+		}
+		if isBus {
+			if address, chosen := b.Address(signal); chosen {
+				f.Sender = fmt.Sprintf("0x%02X", address)
+			}
+		}
+	}
+	return err
+}
+
+func (s *surveyor) found(column ingest.Column) *Found {
+	if s.byName[column.Name] == nil {
+		s.byName[column.Name] = &Found{Column: column, trace: s.camera.follow()}
+	}
+	return s.byName[column.Name]
 }
 
 func unitOf(signal ingest.Signal) string {

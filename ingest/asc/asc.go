@@ -4,8 +4,11 @@ package asc
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"time"
+
+	"go.einride.tech/can"
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/internal/text"
@@ -28,7 +31,7 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 	if len(f) >= 2 && string(f[0]) == "base" {
 		p.decimal, p.relative = string(f[1]) == "dec", string(f[len(f)-1]) == "relative"
 	}
-	if len(f) == 0 || f[0][0]-'0' > 9 {
+	if len(f) == 0 || f[0][0]-'0' > 9 && (f[0][0] != '-' || len(f[0]) == 1 || f[0][1]-'0' > 9) {
 		return false, nil // the header, a comment or a trigger block
 	}
 	stamp, ok := text.Seconds(f[0])
@@ -36,7 +39,9 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 		return false, text.ErrTime
 	}
 	if p.relative { // to the event before, of whatever kind
-		stamp += p.now
+		if stamp, ok = text.Later(p.now, stamp); !ok {
+			return false, text.ErrTime
+		}
 	}
 	p.now, frame.Time = stamp, stamp
 	switch {
@@ -68,6 +73,7 @@ func (p *parser) identify(field []byte, frame *ingest.Frame) (ok bool) {
 		field = field[:len(field)-1]
 	}
 	frame.ID, ok = p.number(field)
+	frame.Extended = frame.Extended || frame.ID > can.MaxID // some converters leave out the x
 	return ok
 }
 
@@ -79,8 +85,8 @@ func (p *parser) classic(f [][]byte, frame *ingest.Frame) (isData bool, err erro
 	if len(f) < 4 || string(f[2]) != "d" {
 		return false, text.ErrData
 	}
-	if !p.identify(f[0], frame) && !identifyByTrailer(f, frame) {
-		return false, text.ErrIdentifier
+	if err := p.identifyOrName(f, frame); err != nil {
+		return false, err
 	}
 	code, ok := p.number(f[3])
 	if !ok {
@@ -96,10 +102,27 @@ func (p *parser) classic(f [][]byte, frame *ingest.Frame) (isData bool, err erro
 	return true, p.data(frame, f[4:], int(min(code, 8)))
 }
 
-// identifyByTrailer serves a log that shows a message's name in place of its identifier.
-func identifyByTrailer(f [][]byte, frame *ingest.Frame) bool {
-	n := len(f)
-	return string(f[n-3]) == "ID" && (&parser{decimal: true}).identify(f[n-1], frame)
+var errName = errors.New("it has a message's name in place of its identifier; export the log with numeric identifiers")
+
+// identifyOrName serves a log that may show a message's name in place of its identifier, which is then in the trailer.
+// A name such as EEC1 is also a hexadecimal number, but none starts with a digit.
+func (p *parser) identifyOrName(f [][]byte, frame *ingest.Frame) error {
+	mayBeName := f[0][0]-'0' > 9
+	for i := len(f) - 3; mayBeName && i > 3; i-- {
+		if string(f[i]) == "ID" && (&parser{decimal: true}).identify(f[i+2], frame) {
+			return nil
+		}
+	}
+	// With no x, a number above 7FF that starts with a letter is believed only with the seven digits of J1939's priority 3.
+	const extendedDigits = 7
+	ok := p.identify(f[0], frame)
+	if mayBeName && (!ok || frame.ID > can.MaxID && len(f[0]) != extendedDigits && f[0][len(f[0])-1]|0x20 != 'x') {
+		return errName
+	}
+	if !ok {
+		return text.ErrIdentifier
+	}
+	return nil
 }
 
 // flexible reads "CHANNEL Rx ID [NAME] BRS ESI CODE LENGTH DATA… DURATION BITS FLAGS…", which holds classic frames too.

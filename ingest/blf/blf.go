@@ -194,9 +194,9 @@ func (r *reader) decode(kind uint32, object []byte, frame *ingest.Frame) (isData
 	if header < 32 || len(object) < header+16 || kind >= canFDMessage && len(object) < header+40 {
 		return false, false
 	}
-	body, stamp := object[header:], le.Uint64(object[24:])
+	body, stamp := object[header:], int64(le.Uint64(object[24:])) // negative before a trigger
 	if le.Uint32(object[16:]) == tenMicroseconds {
-		stamp = min(stamp, 1<<48) * 10_000
+		stamp = max(-1<<49, min(stamp, 1<<49)) * 10_000
 	}
 	id := le.Uint32(body[4:])
 	*frame = ingest.Frame{Time: r.start + time.Duration(stamp).Round(time.Microsecond), Bus: text.Bus(uint32(le.Uint16(body))),
@@ -216,5 +216,5 @@ func (r *reader) decode(kind uint32, object []byte, frame *ingest.Frame) (isData
 	// Some writers leave out a frame's trailing zeros.
 	frame.Data = append(append(frame.Data, data[:min(length, len(data))]...), make([]byte, max(0, length-len(data)))...)
 	frame.FD = frame.FD || length > 8
-	return !remote, remote || length <= 64 && stamp < 1<<62 && frame.Time < 1<<62
+	return !remote, remote || length <= 64 && time.Duration(stamp).Abs() < 1<<62 && frame.Time.Abs() < 1<<62
 }

@@ -1,8 +1,10 @@
-// Package cancsv reads CAN frames from the CSV files of SavvyCAN (GVRET) and of CSS Electronics' CANedge converter.
+// Package cancsv reads CAN frames from the CSV files of SavvyCAN (GVRET), CSS Electronics' CANedge converter and
+// python-can.
 package cancsv
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/hex"
 	"errors"
 	"io"
@@ -21,6 +23,8 @@ type parser struct {
 	id, extended, bus, length, data  int
 	fd, rateSwitch, errorState, kind int
 	packed                           bool // CANedge: seconds, and the data in one cell. SavvyCAN: microseconds, and a cell a byte
+	base64                           bool // python-can: as CANedge, but the data is not in hexadecimal
+	errorFrame                       int
 	cells                            [][]byte
 }
 
@@ -39,8 +43,12 @@ func (p *parser) header(line string) error {
 		return slices.IndexFunc(names, func(name string) bool { return slices.Contains(aliases, name) })
 	}
 	*p = parser{
-		id: at("id"), extended: at("extended", "ide"), bus: at("bus", "buschannel"), length: at("len", "datalength"),
-		data: at("d1", "databytes"), fd: at("edl"), rateSwitch: at("brs"), errorState: at("esi"), kind: at("rtr"), packed: at("databytes") >= 0,
+		id: at("id", "arbitration_id"), extended: at("extended", "ide"), bus: at("bus", "buschannel"), length: at("len", "datalength"),
+		data: at("d1", "databytes"), fd: at("edl"), rateSwitch: at("brs"), errorState: at("esi"), kind: at("rtr", "remote"),
+		errorFrame: at("error"), packed: at("databytes") >= 0, base64: at("arbitration_id") >= 0,
+	}
+	if p.base64 {
+		p.length, p.data, p.packed = at("dlc"), at("data"), true
 	}
 	if min(p.id, p.length, p.data) < 0 {
 		return errors.New("it is not a header with an identifier, a length and data")
@@ -88,13 +96,19 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 			frame.Flags |= 1 << bit
 		}
 	}
-	if p.flag(p.kind) {
+	if p.flag(p.kind) || p.flag(p.errorFrame) {
 		return false, nil
 	}
 	if !p.packed {
 		return true, text.HexBytes(frame, p.cells[p.data:], int(length))
 	}
-	if frame.Data, err = hex.AppendDecode(frame.Data, p.cell(p.data)); err != nil || len(frame.Data) != int(length) {
+	if p.base64 {
+		frame.Data, err = base64.StdEncoding.AppendDecode(frame.Data, p.cell(p.data))
+	} else {
+		frame.Data, err = hex.AppendDecode(frame.Data, p.cell(p.data))
+	}
+	// python-can's length is a code if the frame came from a format that has one.
+	if n := len(frame.Data); err != nil || n != int(length) && (!p.base64 || length > 15 || n != text.DataLength(uint8(length), n > 8)) {
 		return false, text.ErrData
 	}
 	return true, nil

@@ -26,12 +26,17 @@ const errorFlag = 0x20000000
 type parser struct {
 	bus    string // the last name seen, kept so that a frame allocates nothing
 	fields [][]byte
+	deltas bool // each stamp is the time since the frame before
+	now    time.Duration
 }
 
 // NewReader streams the data frames of a log. It tells warn of each line that it cannot read.
 // A line with no time stamp has the time 0, and a date is taken as UTC.
 func NewReader(r io.Reader, warn ingest.Warn) ingest.FrameReader {
-	p := new(parser)
+	return new(parser).frames(r, warn)
+}
+
+func (p *parser) frames(r io.Reader, warn ingest.Warn) ingest.FrameReader {
 	frames := text.NewFrames(r, warn, p.parse)
 	frames.Whole = func(frame *ingest.Frame) bool { return p.fields != nil || isFull(frame) }
 	return frames
@@ -60,9 +65,13 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 		frame.Time, ok = text.FromTime(at)
 		ok, rest = ok && err == nil, after
 	}
+	if ok && p.deltas {
+		frame.Time, ok = text.Later(p.now, frame.Time)
+	}
 	if !ok {
 		return false, text.ErrTime
 	}
+	p.now = frame.Time
 	bus, after := text.Field(rest)
 	body, after := text.Field(after)
 	id, data, found := bytes.Cut(body, []byte{'#'})

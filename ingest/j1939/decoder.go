@@ -1,4 +1,5 @@
-// Package j1939 decodes the engine, air-path and NOx signals of SAE J1939, so that a truck needs no DBC file.
+// Package j1939 decodes the engine, air-path and NOx signals of SAE J1939, so that a truck needs no DBC file. It
+// takes the same signals from the OBD-II replies of a car or a van.
 package j1939
 
 import (
@@ -11,6 +12,7 @@ import (
 	"go.einride.tech/can"
 
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/ingest/internal/obd"
 	"github.com/noxd-project/noxd/internal/senders"
 )
 
@@ -39,6 +41,7 @@ type Decoder struct {
 
 	anyExact  bool
 	transport transport
+	diagnosis diagnosis
 }
 
 // sender is a node. The same address on another bus is another node.
@@ -58,8 +61,11 @@ type tap struct {
 	defaults ingest.Defaults
 	index    int
 	choice   senders.Choice[sender]
-	heardAt  [256]bool // addresses that sent the signal's message
+	heardAt  [256 / 8]uint8 // a bit for each address that sent the signal's message
 	heardAny bool
+
+	replied   bool // an OBD-II reply has had it
+	broadcast bool // a J1939 message has had a reading of it, after which replies are ignored
 }
 
 // exactly marks a key of Decoder.groups that is a whole identifier, for a DBC message that is not J1939.
@@ -84,6 +90,9 @@ func NewDecoder(signals []ingest.Signal, warn ingest.Warn) *Decoder {
 		} else if b := find(signals[i].Key()); b != nil {
 			t.defaults, t.Definition = b.defaults, &ingest.Definition{ID: b.PGN << 8, Extended: true, J1939: true, Unit: b.Unit,
 				Value: func(data []byte) (float64, bool) { return b.value(data), true }}
+			if fields := obd.Fields(b.Name); len(fields) > 0 {
+				d.diagnosis.taps = append(d.diagnosis.taps, &replyTap{t, fields})
+			}
 		} else {
 			continue
 		}
@@ -109,6 +118,9 @@ func find(name string) *Builtin {
 func (d *Decoder) Decode(dst []ingest.Sample, frame *ingest.Frame) []ingest.Sample {
 	if d.anyExact {
 		dst = d.message(dst, exactly(frame.ID, frame.Extended), sender{bus: frame.Bus}, frame.Time, frame.Data)
+	}
+	if obd.IsReply(frame) {
+		dst = d.reply(dst, frame)
 	}
 	if !frame.Extended {
 		return dst
@@ -137,6 +149,9 @@ func (d *Decoder) knows(pgn uint32) bool {
 // Filters returns filters that pass every frame which the decoder can use for its signals.
 func (d *Decoder) Filters() []ingest.Filter {
 	filters := []ingest.Filter{Filter(pgnControl), Filter(pgnData), Filter(pgnDM1)}
+	if len(d.diagnosis.taps) > 0 {
+		filters = append(filters, obd.Filters...)
+	}
 	for _, t := range d.taps {
 		if t == nil {
 			continue
@@ -166,23 +181,42 @@ func (d *Decoder) message(dst []ingest.Sample, pgn uint32, from sender, at time.
 	}
 	g.heard = true
 	for _, t := range g.taps {
-		t.heardAt[from.address], t.heardAny = true, true
-		signal := &d.signals[t.index]
-		if t.J1939 && signal.Address != nil && *signal.Address != from.address {
+		if !d.hears(t, from) {
 			continue
 		}
 		value, carried := t.Value(data)
 		if !carried {
 			continue
 		}
-		sample := signal.Sample(t.index, value, t.defaults)
-		use, news := t.choice.Offer(from, at, sample.Stale, !math.IsNaN(sample.Value))
-		if use {
-			dst = append(dst, sample)
+		sample := d.signals[t.index].Sample(t.index, value, t.defaults)
+		if !t.broadcast && !math.IsNaN(sample.Value) {
+			t.broadcast, t.choice = true, senders.Choice[sender]{Twins: sameAddress}
 		}
-		if news != senders.Nothing {
-			d.tell(t, news)
+		if t.broadcast || !t.replied {
+			dst = d.offer(dst, t, from, at, sample)
 		}
+	}
+	return dst
+}
+
+// hears notes a sender of a signal's message, and reports whether the config allows it.
+func (d *Decoder) hears(t *tap, from sender) bool {
+	t.heardAt[from.address/8] |= 1 << (from.address % 8)
+	t.heardAny = true
+	address := d.signals[t.index].Address
+	return !t.J1939 || address == nil || *address == from.address
+}
+
+func (t *tap) heard(address uint8) bool { return t.heardAt[address/8]>>(address%8)&1 != 0 }
+
+// offer appends a sample if it is from the sender that its signal follows.
+func (d *Decoder) offer(dst []ingest.Sample, t *tap, from sender, at time.Duration, sample ingest.Sample) []ingest.Sample {
+	use, news := t.choice.Offer(from, at, sample.Stale, !math.IsNaN(sample.Value))
+	if news != senders.Nothing {
+		d.tell(t, news)
+	}
+	if use {
+		return append(dst, sample)
 	}
 	return dst
 }
@@ -217,11 +251,14 @@ func (d *Decoder) Absent(signal int) string {
 	case !t.heardAny && !t.J1939:
 		return fmt.Sprintf("no %q: no frame has the identifier 0x%X; check the DBC file and the channel", wanted.Name, t.ID)
 	case !t.heardAny:
+		if why := d.diagnosis.absence(wanted.Name, strings.TrimPrefix(wanted.Key(), "builtin.")); why != "" && wanted.Definition == nil && d.inventory() == noBuiltins {
+			return why
+		}
 		return fmt.Sprintf("no %q (PGN %d) from any address; %s", wanted.Name, PGN(t.ID), d.inventory())
-	case t.J1939 && wanted.Address != nil && !t.heardAt[*wanted.Address]:
+	case t.J1939 && wanted.Address != nil && !t.heard(*wanted.Address):
 		var others []string
-		for address, heard := range t.heardAt {
-			if heard {
+		for address := range 256 {
+			if t.heard(uint8(address)) {
 				others = append(others, fmt.Sprintf("0x%02X", address))
 			}
 		}
@@ -231,6 +268,8 @@ func (d *Decoder) Absent(signal int) string {
 	return ""
 }
 
+const noBuiltins = "the bus has none of the built-in J1939 messages"
+
 func (d *Decoder) inventory() string {
 	var names []string
 	for _, builtin := range builtins {
@@ -239,11 +278,16 @@ func (d *Decoder) inventory() string {
 		}
 	}
 	if len(names) == 0 {
-		return "the bus has none of the built-in J1939 messages"
+		return noBuiltins
 	}
 	slices.Sort(names)
 	return "the bus has messages for " + strings.Join(names, ", ")
 }
+
+// Heard reports whether the frames so far have had a signal's message.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (d *Decoder) Heard(signal int) bool { return d.taps[signal] != nil && d.taps[signal].heardAny }
 
 // Address returns the address of the sender that a signal follows, if one has been chosen.
 //

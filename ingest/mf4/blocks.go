@@ -1,5 +1,5 @@
-// Package mf4 reads ASAM MDF 4 files: bus logs as CAN frames, and decoded channels as a table. It takes sorted and
-// unsorted files, compressed ones, and those that a logger has left unfinalised.
+// Package mf4 reads ASAM MDF files of versions 3 and 4: bus logs as CAN frames, and decoded channels as a table. It
+// takes sorted and unsorted files, compressed ones, and those that a logger has left unfinalised.
 package mf4
 
 import (
@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"html"
 	"io"
 	"time"
 
@@ -24,24 +25,26 @@ const (
 	maxRecord   = 1 << 20
 	maxInflated = 32 << 20 // one compressed block
 	maxHeld     = 96 << 20 // all the inflated blocks that are open at once
-	maxCursors  = 512
+	maxCursors  = 2000
 )
 
 func damaged(format string, values ...any) error {
-	return fmt.Errorf("the MF4 file is damaged or too large: "+format, values...)
+	return fmt.Errorf("the MDF file is damaged or too large: "+format, values...)
 }
 
 // File is an open file's structure.
 type File struct {
-	in     io.ReaderAt
-	size   int64
-	warn   ingest.Warn
-	start  time.Duration
-	flags  uint16 // what a logger has left undone
-	groups []*group
-	blocks int
-	held   int
-	warned bool
+	in       io.ReaderAt
+	size     int64
+	warn     ingest.Warn
+	start    time.Duration
+	flags    uint16 // what a logger has left undone
+	version3 bool
+	groups   []*group
+	channels *catalogue // nil until it is needed
+	blocks   int
+	held     int
+	warned   bool
 }
 
 // Flags of an unfinalised file.
@@ -102,14 +105,23 @@ func (f *File) read(at int64, id string, least int64) (block, error) {
 	return b, nil
 }
 
-// text returns "" for anything but a text block.
+// text returns a text block's text, or that of a block of XML. For anything else it returns "".
 func (f *File) text(at int64) string {
-	if at == 0 {
+	if at == 0 || f.version3 {
+		return f.text3(at)
+	}
+	b, err := f.read(at, "TX", 0)
+	if b.id == "MD" {
+		b, err = f.read(at, "MD", 0)
+		_, b.data, _ = bytes.Cut(b.data, []byte("<TX>"))
+		b.data, _, _ = bytes.Cut(b.data, []byte("</TX>"))
+		b.data = []byte(html.UnescapeString(string(b.data)))
+	}
+	if err != nil {
 		return ""
 	}
-	b, _ := f.read(at, "TX", 0)
-	name, _, _ := bytes.Cut(b.data, []byte{0})
-	return string(name)
+	text, _, _ := bytes.Cut(b.data, []byte{0})
+	return string(text)
 }
 
 // group is a channel group: records of one layout.
@@ -121,7 +133,11 @@ type group struct {
 	variable bool              // its records are values of any length, for another group's channel
 	bytes    int               // of a record's values
 	size     int               // of a whole record
+	empty    bool              // it is known to have no records
 	channels []*channel
+
+	plainSize             *int64 // of the data in MDF 3, which is in no block
+	name, source, comment int64
 }
 
 // Open reads a file's structure. It tells warn if the data proves to be cut short.
@@ -131,25 +147,33 @@ func Open(in io.ReaderAt, size int64, warn ingest.Warn) (*File, error) {
 	if _, err := in.ReadAt(id[:], 0); err != nil {
 		return nil, damaged("it is shorter than its header")
 	}
-	if version := le.Uint16(id[28:]); version < 400 {
-		return nil, fmt.Errorf("it is MDF version %.2f, and noxd reads version 4; convert it", float64(version)/100)
+	read := f.readStructure
+	if f.version3 = le.Uint16(id[28:]) < 400; f.version3 {
+		read = f.readStructure3
 	}
-	if string(id[:7]) == "UnFinMF" {
-		f.flags = le.Uint16(id[60:])
-	}
-	header, err := f.read(64, "HD", 8)
-	for at := header.link(0); at != 0 && err == nil; {
-		at, err = f.readDataGroup(at)
-	}
-	if errors.Is(err, io.ErrUnexpectedEOF) && len(f.groups) > 0 {
+	if err := read(id[:]); errors.Is(err, io.ErrUnexpectedEOF) && len(f.groups) > 0 {
 		f.cutShort()
 	} else if err != nil {
 		return nil, err
 	}
+	return f, nil
+}
+
+func (f *File) readStructure(id []byte) error {
+	if string(id[:7]) == "UnFinMF" {
+		f.flags = le.Uint16(id[60:])
+	}
+	header, err := f.read(64, "HD", 8)
+	if err != nil {
+		return err
+	}
 	if nanos := le.Uint64(header.data); nanos < 1<<62 {
 		f.start = time.Duration(nanos).Round(time.Microsecond)
 	}
-	return f, nil
+	for at := header.link(0); at != 0 && err == nil; {
+		at, err = f.readDataGroup(at)
+	}
+	return err
 }
 
 func (f *File) cutShort() {
@@ -170,7 +194,8 @@ func (f *File) readDataGroup(at int64) (next int64, err error) {
 		if err != nil {
 			return 0, err
 		}
-		g := &group{at: at, data: dg.link(2), idBytes: int(dg.data[0]), siblings: siblings, variable: cg.data[16]&1 != 0}
+		g := &group{at: at, data: dg.link(2), idBytes: int(dg.data[0]), siblings: siblings, variable: cg.data[16]&1 != 0,
+			empty: dg.link(2) == 0, name: cg.link(2), source: cg.link(3), comment: cg.link(5)}
 		if values, invalid := int64(le.Uint32(cg.data[24:])), int64(le.Uint32(cg.data[28:])); !g.variable {
 			if values+invalid > maxRecord || g.idBytes > 8 {
 				return 0, damaged("a record of over 1 MiB")

@@ -3,6 +3,7 @@ package mf4
 import (
 	"errors"
 	"io"
+	"math"
 	"slices"
 	"strings"
 
@@ -35,6 +36,7 @@ type frameLayout struct {
 	id, bytes, extended, bus, code, length, fd, rateSwitch, errorState *channel
 
 	values *records // of bytes, if those are stored apart
+	place  channel  // their offset in the record, a little-endian number of any width
 	offset uint64   // of the next of them
 }
 
@@ -64,7 +66,7 @@ func (r *frameReader) addGroup(g *group) error {
 			err = r.file.prepare(g, part)
 		}
 	}
-	if l.bytes.offset+l.bytes.bits/8 > g.bytes || l.bytes.kind == variableLength && l.bytes.bits != 64 {
+	if reach := l.bytes.shift + l.bytes.bits; l.bytes.offset+(reach+7)/8 > g.bytes || l.bytes.kind == variableLength && reach > 64 {
 		return damaged("a frame's data lies outside its record")
 	}
 	if l.bytes.kind == variableLength {
@@ -73,6 +75,7 @@ func (r *frameReader) addGroup(g *group) error {
 			values = r.file.groups[i]
 		}
 		l.values = r.file.records(values)
+		l.place = channel{offset: l.bytes.offset, shift: l.bytes.shift, bits: l.bytes.bits}
 	}
 	r.layouts[c] = l
 	return err
@@ -104,16 +107,17 @@ func (r *frameReader) Read(frame *ingest.Frame) error {
 }
 
 func (l *frameLayout) data(record []byte, inTurn bool) ([]byte, error) {
-	own := record[l.bytes.offset:][:l.bytes.bits/8]
 	if l.values == nil {
-		return own, nil
+		return record[l.bytes.offset:][:l.bytes.bits/8], nil
 	}
-	for wanted := le.Uint64(own); ; {
+	// A narrow offset starts again at 0, and so is compared within its width.
+	mask := uint64(1)<<l.place.bits - 1
+	for wanted := l.place.raw(record); ; {
 		at := l.offset
 		if err := l.values.next(); err != nil {
 			return nil, err
 		}
-		if l.offset += 4 + uint64(len(l.values.record)); at >= wanted || inTurn {
+		if l.offset += 4 + uint64(len(l.values.record)); (at-wanted)&mask <= mask/2 || inTurn {
 			return l.values.record, nil
 		}
 	}
@@ -124,8 +128,11 @@ func (l *frameLayout) fill(frame *ingest.Frame, c *cursor, data []byte) bool {
 		if part == nil {
 			return 0
 		}
-		if part.isVirtual() {
-			return uint32(part.value(c.group, c.record, c.index))
+		// A logger may store a length as its code, with a table to convert it.
+		if part.isVirtual() || part.conversion != 0 && (part == l.length || part == l.bus) {
+			if value := part.value(c.group, c.record, c.index); value >= 0 || part.isVirtual() {
+				return uint32(min(value, math.MaxUint32))
+			}
 		}
 		return uint32(part.raw(c.record))
 	}

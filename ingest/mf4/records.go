@@ -8,11 +8,8 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"time"
 
 	"github.com/klauspost/compress/zlib"
-
-	"github.com/noxd-project/noxd/ingest/internal/text"
 )
 
 // stream joins the data blocks under a link: one block, or a chain of lists of them.
@@ -24,8 +21,16 @@ type stream struct {
 	held    int
 }
 
-func (f *File) stream(at int64) *bufio.Reader {
-	return bufio.NewReaderSize(&stream{file: f, pending: []int64{at}}, 32<<10)
+func (f *File) stream(g *group) *bufio.Reader {
+	const buffer = 16 << 10
+	s := &stream{file: f, pending: []int64{g.data}}
+	if g.plainSize != nil && g.data != 0 {
+		if *g.plainSize > f.size-g.data {
+			f.cutShort()
+		}
+		s.pending, s.current = nil, io.NewSectionReader(f.in, g.data, min(max(*g.plainSize, 0), f.size))
+	}
+	return bufio.NewReaderSize(s, buffer)
 }
 
 func (s *stream) Read(p []byte) (int, error) {
@@ -122,7 +127,7 @@ type records struct {
 	record []byte
 }
 
-func (f *File) records(g *group) *records { return &records{group: g, in: f.stream(g.data)} }
+func (f *File) records(g *group) *records { return &records{group: g, in: f.stream(g)} }
 
 func (r *records) fill(size int) (err error) {
 	r.record = slices.Grow(r.record[:0], size)[:size]
@@ -160,67 +165,5 @@ func (r *records) next() error {
 		} else if err != nil || g == r.group {
 			return err
 		}
-	}
-}
-
-// cursor is a group's next record, with its time.
-type cursor struct {
-	*records
-	clock *channel
-	index int
-	time  time.Duration
-}
-
-// merger reads several groups in the order of time.
-type merger struct {
-	file    *File
-	cursors []*cursor
-	stale   []*cursor // that must advance before the next choice
-	count   int
-}
-
-func (m *merger) add(g *group) (*cursor, error) {
-	i := slices.IndexFunc(g.channels, func(c *channel) bool { return (c.kind == master || c.kind == virtualMaster) && c.sync == 1 })
-	if i < 0 {
-		return nil, errors.New("a channel group has no time channel")
-	}
-	if len(m.cursors) == maxCursors {
-		return nil, damaged("over %d channel groups are needed", maxCursors)
-	}
-	c := &cursor{records: m.file.records(g), clock: g.channels[i], index: -1}
-	m.cursors, m.stale = append(m.cursors, c), append(m.stale, c)
-	return c, m.file.prepare(g, c.clock)
-}
-
-// next returns the cursor that has the earliest record, or io.EOF.
-func (m *merger) next() (*cursor, error) {
-	for _, c := range m.stale {
-		if err := m.advance(c); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			if m.cursors = slices.DeleteFunc(m.cursors, func(other *cursor) bool { return other == c }); errors.Is(err, io.ErrUnexpectedEOF) {
-				m.file.cutShort()
-			}
-		} else if err != nil {
-			return nil, err
-		}
-	}
-	if m.stale = m.stale[:0]; len(m.cursors) == 0 {
-		return nil, io.EOF
-	}
-	m.count++
-	m.stale = append(m.stale, slices.MinFunc(m.cursors, func(a, b *cursor) int { return cmp.Compare(a.time, b.time) }))
-	return m.stale[0], nil
-}
-
-func (m *merger) advance(c *cursor) error {
-	for {
-		if err := c.next(); err != nil {
-			return err
-		}
-		c.index++
-		var ok bool
-		if c.time, ok = text.FromSeconds(c.clock.value(c.group, c.record, c.index)); ok {
-			return nil
-		}
-		m.file.warn(m.count+1, "record skipped: its time is out of range")
 	}
 }

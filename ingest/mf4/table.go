@@ -1,80 +1,109 @@
 package mf4
 
 import (
+	"errors"
 	"fmt"
-	"slices"
-	"strings"
+	"math"
 
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/senders"
 )
-
-// Columns lists the numeric channels that are not a time or part of a bus frame.
-func (f *File) Columns() []ingest.Column {
-	var columns []ingest.Column
-	f.eachColumn(func(_ *group, c *channel) { columns = append(columns, ingest.Column{Name: c.name, Unit: c.unit}) })
-	return columns
-}
-
-func (f *File) eachColumn(yield func(*group, *channel)) {
-	for _, g := range f.groups {
-		isEvent := slices.ContainsFunc(g.channels, func(c *channel) bool {
-			return strings.HasPrefix(c.name, "CAN_") && strings.HasSuffix(c.name, "Frame") || strings.HasPrefix(c.name, "LIN_")
-		})
-		for _, c := range g.channels {
-			if !isEvent && c.kind != master && c.kind != virtualMaster && c.isNumber() {
-				yield(g, c)
-			}
-		}
-	}
-}
 
 // Table streams decoded channels as rows, with times from the start of the measurement.
 type Table struct {
 	merger
 	signals  []ingest.Signal
-	channels []*channel // by signal, or nil
-	owners   []*cursor
+	absences []string // by signal
+	byGroup  map[*group]*cursor
+}
+
+// tap reads a signal from a group's records.
+type tap struct {
+	signal, place int
+	channel       *channel
+	choice        *senders.Choice[int] // of a place; nil if the signal has one channel
+}
+
+func (f *File) newTable(signals []ingest.Signal) *Table {
+	return &Table{merger: merger{file: f}, signals: signals, absences: make([]string, len(signals)), byGroup: map[*group]*cursor{}}
 }
 
 // Table prepares to read the channels that are named as the signals are.
 func (f *File) Table(signals []ingest.Signal) (*Table, error) {
-	t := &Table{merger: merger{file: f}, signals: signals, channels: make([]*channel, len(signals)), owners: make([]*cursor, len(signals))}
-	cursors := map[*group]*cursor{}
+	t := f.newTable(signals)
 	for i := range signals {
-		var owners []*group
-		f.eachColumn(func(g *group, c *channel) {
-			if c.name == signals[i].Key() && !signals[i].BuiltinOnly {
-				owners, t.channels[i] = append(owners, g), c
-			}
-		})
-		if len(owners) > 1 {
-			return nil, fmt.Errorf("%d channels are named %q; rename all but one", len(owners), signals[i].Key())
-		}
-		for _, g := range owners {
-			err := f.prepare(g, t.channels[i])
-			if cursors[g] == nil && err == nil {
-				cursors[g], err = t.add(g)
-			}
-			if t.owners[i] = cursors[g]; err != nil {
-				return nil, err
-			}
+		if err := t.follow(i); err != nil {
+			return nil, err
 		}
 	}
-	if len(cursors) == 0 && len(signals) > 0 {
-		return nil, fmt.Errorf("%s", t.Absent(0))
+	if len(t.byGroup) == 0 && len(signals) > 0 {
+		return nil, errors.New(t.Absent(0))
 	}
 	return t, nil
+}
+
+// Everything prepares to read each of Columns as a signal. One that cannot be read is absent, and warn hears of it.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (f *File) Everything() (*Table, []ingest.Column) {
+	columns := f.Columns()
+	t, failed := f.newTable(make([]ingest.Signal, len(columns))), 0
+	var first error
+	for i, column := range columns {
+		t.signals[i].Name = column.Name
+		if err := t.follow(i); err != nil {
+			if t.absences[i] = err.Error(); failed == 0 {
+				first = err
+			}
+			failed++
+		}
+	}
+	if failed > 0 {
+		f.warn(0, fmt.Sprintf("%d of its channels are left out; the first because %v", failed, first))
+	}
+	return t, columns
+}
+
+func (t *Table) follow(signal int) error {
+	all, wanted := t.file.catalogue(), &t.signals[signal]
+	t.absences[signal] = fmt.Sprintf(`no channel %q; "noxd init" lists those that the file has`, wanted.Key())
+	if wanted.BuiltinOnly {
+		return nil
+	}
+	m, err := all.choose(wanted)
+	if err != nil || len(m.Places) == 0 {
+		if m.Refused != "" {
+			t.absences[signal] = fmt.Sprintf("no channel %q; %s", wanted.Key(), m.Refusal())
+		}
+		return err
+	}
+	if m.Doubtful {
+		t.file.warn(0, all.Doubt(wanted.Key(), m.Places[0]))
+	}
+	var choice *senders.Choice[int]
+	if len(m.Places) > 1 {
+		choice = new(senders.Choice[int])
+	}
+	for _, place := range m.Places {
+		g, c := all.members[place].group, all.members[place].channel
+		if err := t.file.prepare(g, c); err != nil {
+			return err
+		}
+		if t.byGroup[g] == nil {
+			if t.byGroup[g], err = t.add(g); err != nil {
+				return err
+			}
+		}
+		t.byGroup[g].taps = append(t.byGroup[g].taps, tap{signal, place, c, choice})
+	}
+	t.absences[signal] = ""
+	return nil
 }
 
 // Absent says why the file has nothing for a signal, or returns "" if it has a channel for it.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
-func (t *Table) Absent(signal int) string {
-	if t.channels[signal] != nil {
-		return ""
-	}
-	return fmt.Sprintf(`no channel %q; "noxd init" lists those that the file has`, t.signals[signal].Key())
-}
+func (t *Table) Absent(signal int) string { return t.absences[signal] }
 
 // Read fills row, reusing its Samples, and returns io.EOF after the last one.
 func (t *Table) Read(row *ingest.Row) error {
@@ -83,10 +112,24 @@ func (t *Table) Read(row *ingest.Row) error {
 		return err
 	}
 	*row = ingest.Row{Time: c.time, Line: t.count, Samples: row.Samples[:0]}
-	for i, owner := range t.owners {
-		if owner == c {
-			row.Samples = append(row.Samples, t.signals[i].Sample(i, t.channels[i].value(c.group, c.record, c.index), ingest.Unbounded()))
+	for i := range c.taps {
+		tap := &c.taps[i]
+		sample := t.signals[tap.signal].Sample(tap.signal, tap.channel.value(c.group, c.record, c.index), ingest.Unbounded())
+		if tap.choice == nil || t.isChosen(tap, row, sample) {
+			row.Samples = append(row.Samples, sample)
 		}
 	}
 	return nil
+}
+
+// isChosen follows one sender of a signal, as on a bus.
+func (t *Table) isChosen(tap *tap, row *ingest.Row, sample ingest.Sample) bool {
+	use, news := tap.choice.Offer(tap.place, row.Time, sample.Stale, !math.IsNaN(sample.Value))
+	if news != senders.Nothing {
+		all := t.file.catalogue()
+		chosen, _ := tap.choice.Chosen()
+		t.file.warn(0, fmt.Sprintf("%q has several senders, and is now read from %q and not from %q; to choose, write one of those in its place",
+			t.signals[tap.signal].Key(), all.Unique(chosen), all.Unique(tap.choice.Other())))
+	}
+	return use
 }

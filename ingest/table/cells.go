@@ -13,16 +13,26 @@ import (
 // split appends a line's trimmed cells to dst[:0]. A cell cannot span lines, so a stray quote costs only its own.
 func split(dst [][]byte, line []byte, separator byte) ([][]byte, error) {
 	dst = dst[:0]
-	if !bytes.ContainsRune(line, '"') {
-		for more := true; more; {
-			end := bytes.IndexByte(line, separator)
-			if more = end >= 0; !more {
-				end = len(line)
-			}
-			dst, line = append(dst, bytes.TrimSpace(line[:end])), line[min(end+1, len(line)):]
+	hasQuotes := bytes.IndexByte(line, '"') >= 0
+	for rest, more := line, true; more; {
+		end := bytes.IndexByte(rest, separator)
+		if more = end >= 0; !more {
+			end = len(rest)
 		}
-		return dst, nil
+		cell := rest[:end]
+		if hasQuotes && bytes.IndexByte(cell, '"') >= 0 {
+			if len(cell) < 2 || cell[0] != '"' || bytes.IndexByte(cell[1:], '"') != len(cell)-2 {
+				return splitQuoted(dst[:0], line, separator)
+			}
+			cell = cell[1 : len(cell)-1]
+		}
+		dst, rest = append(dst, bytes.TrimSpace(cell)), rest[min(end+1, len(rest)):]
 	}
+	return dst, nil
+}
+
+// splitQuoted is for a line with a separator or a quotation mark within a cell.
+func splitQuoted(dst [][]byte, line []byte, separator byte) ([][]byte, error) {
 	quoted := csv.NewReader(bytes.NewReader(line))
 	quoted.Comma, quoted.TrimLeadingSpace = rune(separator), separator != '\t'
 	cells, err := quoted.Read()
@@ -33,6 +43,36 @@ func split(dst [][]byte, line []byte, separator byte) ([][]byte, error) {
 		dst = append(dst, bytes.TrimSpace([]byte(cell)))
 	}
 	return dst, nil
+}
+
+// cellAt returns nothing for a column that the line lacks.
+func cellAt(cells [][]byte, column int) []byte {
+	if column < 0 || column >= len(cells) {
+		return nil
+	}
+	return cells[column]
+}
+
+// isEmpty holds for a dash too, which Torque writes for a signal that it has not yet had.
+func isEmpty(cell []byte) bool { return len(cell) == 0 || len(cell) == 1 && cell[0] == '-' }
+
+func startsWithDigit(cell []byte) bool {
+	if len(cell) > 0 && cell[0]-'0' > 9 {
+		cell = bytes.TrimLeft(cell, "+-−.,")
+	}
+	return len(cell) > 0 && cell[0]-'0' <= 9
+}
+
+// isNumber takes either decimal mark.
+func isNumber(cell []byte) bool {
+	if !startsWithDigit(cell) {
+		return false
+	}
+	_, err := notation{'.', true}.parse(cell)
+	if err != nil {
+		_, err = notation{',', true}.parse(cell)
+	}
+	return err == nil
 }
 
 func isBlank(cells [][]byte) bool {
@@ -67,8 +107,12 @@ func otherMark(mark byte) byte { return '.' + ',' - mark }
 
 // learn looks at a cell for what cannot be read in two ways. A comma outranks a point: a table with decimal commas
 // may still have points in its times, but not the other way about.
-func (n *notation) learn(cell string) {
-	cell = tidy.Replace(cell)
+func (n *notation) learn(raw []byte) {
+	points, commas := bytes.Count(raw, []byte{'.'}), bytes.Count(raw, []byte{','})
+	if points+commas == 0 || points+commas == 1 && (n.decimal == ',' || n.decimal == '.' && points == 1) {
+		return // nearly every cell, and none that could change the notation
+	}
+	cell := tidy.Replace(string(raw))
 	for _, mark := range []byte{',', '.'} {
 		if groupedBy[mark].MatchString(cell) {
 			if strings.Count(cell, ",")+strings.Count(cell, ".") > 1 {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
@@ -9,29 +10,41 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/ingest/internal/text"
+	"github.com/noxd-project/noxd/internal/charset"
 )
 
 // clock is a time column.
 type clock struct {
-	column  int
-	date    int     // a column that has its dates, or −1
-	seconds float64 // in one of its units
-	order   string  // of a date with slashes or hyphens: "dmy", "mdy", or empty if that is not known
+	column       int     // −1 if the rows are counted instead
+	date         int     // a column that has its dates, or −1
+	seconds      float64 // in one of its units, or from one counted row to the next
+	daysFrom1900 bool    // its numbers are a spreadsheet's dates
+	order        string  // of a date with slashes or hyphens: "dmy", "mdy", or empty if that is not known
 
+	rows       int
 	last, days time.Duration // for a time of day that passes midnight
-}
-
-var secondsPer = map[string]float64{
-	"": 1, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3,
-	"us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60, "minutes": 60, "h": 3600, "hours": 3600,
 }
 
 var (
 	datePart = regexp.MustCompile(`^(\d{1,4})([-./])(\d{1,2})[-./](\d{1,4})(?:,? +|T|$)`)
-	timePart = regexp.MustCompile(`(?i)^(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)? ?([ap]m)? ?(Z|UTC|([+-]\d\d):?(\d\d)?)?$`)
+	timePart = regexp.MustCompile(`(?i)^(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)? ?([ap]m)? ?(?:Z|UTC|GMT)?(([+-]\d\d):?(\d\d)?)?$`)
+	hasColon = regexp.MustCompile(`^\d+:\d\d|\d:\d\d:\d\d|\d{4},? \d+:\d\d`)
 
 	errTime = errors.New("is not a time")
 )
+
+// looksLikeTime tells a time, in any unit or form, from a label.
+func looksLikeTime(cell []byte) bool {
+	return isNumber(cell) || bytes.ContainsAny(cell, ":-./") && (hasColon.Match(cell) || datePart.Match(cell))
+}
+
+func (c *clock) describeStamps() string {
+	how := "dates or times of day, taken as UTC unless they have a zone"
+	if c.date >= 0 {
+		how += fmt.Sprintf(", with the date in column %d", c.date+1)
+	}
+	return how + map[string]string{"dmy": ", day first", "mdy": ", month first"}[c.order]
+}
 
 func atoi(digits string) int {
 	n, _ := strconv.Atoi(digits) // the patterns allow only a few digits, or none
@@ -39,8 +52,12 @@ func atoi(digits string) int {
 }
 
 // learn settles the order of day and month if a cell allows only one.
-func (c *clock) learn(cell string) {
-	if m := datePart.FindStringSubmatch(cell); m != nil && len(m[1]) <= 2 && c.order == "" {
+func (c *clock) learn(cell []byte) {
+	const shortestDate = len("1/2/24")
+	if c.order != "" || len(cell) < shortestDate || bytes.IndexAny(cell[:3], "-./") < 1 {
+		return
+	}
+	if m := datePart.FindStringSubmatch(string(cell)); m != nil && len(m[1]) <= 2 {
 		if atoi(m[1]) > 12 || m[2] == "." {
 			c.order = "dmy"
 		} else if atoi(m[3]) > 12 {
@@ -51,23 +68,30 @@ func (c *clock) learn(cell string) {
 
 // read returns a row's time. A date without a zone is taken as UTC.
 func (c *clock) read(cells [][]byte, n notation) (time.Duration, error) {
-	cell := cells[c.column]
+	if c.column < 0 {
+		c.rows++
+		return c.number(float64(c.rows - 1))
+	}
+	cell := cellAt(cells, c.column)
 	if t, ok := text.Seconds(cell); ok && c.seconds == 1 && (n.decimal != ',' || !n.grouped) {
 		return t, nil
 	}
-	if value, err := n.parse(cell); err == nil {
-		if t, ok := text.FromSeconds(value * c.seconds); ok {
-			return t, nil
+	if bytes.IndexByte(cell, ':') < 0 {
+		if value, err := n.parse(cell); err == nil {
+			return c.number(value)
+		} else if errors.Is(err, errAmbiguous) {
+			return 0, err
 		}
-		return 0, errors.New("is out of range; if it is not in seconds, set time_unit under [table]")
-	} else if errors.Is(err, errAmbiguous) {
-		return 0, err
 	}
 	stamp := string(cell)
 	if c.date >= 0 {
-		stamp = string(cells[c.date]) + " " + stamp
+		stamp = string(cellAt(cells, c.date)) + " " + stamp
 	}
 	date := datePart.FindStringSubmatch(stamp)
+	if date == nil && len(stamp) > len("hh:mm:ss.mmm PM") {
+		stamp = withMonthNumber(charset.Legacy([]byte(stamp)))
+		date = datePart.FindStringSubmatch(stamp)
+	}
 	if date == nil {
 		return c.undated(string(cell))
 	}
@@ -77,6 +101,22 @@ func (c *clock) read(cells [][]byte, n notation) (time.Duration, error) {
 	}
 	since, err := timeOfDay(stamp[len(date[0]):])
 	return midnight + since, err
+}
+
+// number returns the time that a number stands for. Days are rounded to the millisecond, which is all that they hold.
+func (c *clock) number(value float64) (time.Duration, error) {
+	const daysTo1970 = 25569
+	if c.daysFrom1900 {
+		value -= daysTo1970
+	}
+	t, ok := text.FromSeconds(value * c.seconds)
+	if !ok {
+		return 0, errors.New("is out of range; if it is not in seconds, set time_unit under [table]")
+	}
+	if c.seconds == day {
+		t = t.Round(time.Millisecond)
+	}
+	return t, nil
 }
 
 func (c *clock) undated(stamp string) (time.Duration, error) {
@@ -103,7 +143,7 @@ func (c *clock) midnight(m []string) (time.Duration, error) {
 	year, month, day := atoi(m[1]), atoi(m[3]), atoi(m[4])
 	if len(m[1]) <= 2 {
 		year, day = day, year
-		if c.learn(m[0]); c.order == "" && day != month {
+		if c.learn([]byte(m[0])); c.order == "" && day != month {
 			return 0, fmt.Errorf(`may have its day or its month first; set dates to "dmy" or "mdy" under [table]`)
 		}
 		if c.order == "mdy" {

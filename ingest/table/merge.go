@@ -1,73 +1,114 @@
 package table
 
 import (
+	"cmp"
+	"container/heap"
 	"errors"
 	"io"
 	"time"
 
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/fifo"
 )
 
 // maxQueued bounds the samples that wait for a faster channel. Channels of different rates drift apart down a table.
 const maxQueued = 1_500_000
 
+// timedSample is kept small, as there may be that many.
 type timedSample struct {
-	time time.Duration
-	line int
-	ingest.Sample
+	time   time.Duration
+	value  float64
+	line   uint32
+	signal uint32
 }
+
+type queue = fifo.Queue[timedSample]
 
 // merge is the state of reading a table with a time column for each channel.
 type merge struct {
-	queued int
-	ended  bool
-	row    ingest.Row
+	ready   byTime // the channels that have a sample queued
+	awaited int    // the channels that are still running and have none
+	queued  int
+	end     error // of the section's lines
+	row     ingest.Row
+}
+
+// byTime is a heap of channels.
+type byTime []*channel
+
+func (h byTime) Len() int      { return len(h) }
+func (h byTime) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
+func (h *byTime) Push(c any)   { *h = append(*h, c.(*channel)) }
+
+func (h byTime) Less(i, j int) bool {
+	return cmp.Or(cmp.Compare(h[i].queue.Front().time, h[j].queue.Front().time), h[i].column-h[j].column) < 0
+}
+
+func (h *byTime) Pop() any {
+	last := (*h)[len(*h)-1]
+	*h = (*h)[:len(*h)-1]
+	return last
 }
 
 // readMerged returns the earliest sample, once every channel that is still running has one queued.
 func (r *Reader) readMerged(row *ingest.Row) error {
-	for {
-		var earliest *channel
-		waiting := false
-		for _, c := range r.channels {
-			if len(c.queue) == 0 {
-				waiting = waiting || len(c.signals) > 0 && !c.idle
-			} else if earliest == nil || c.queue[0].time < earliest.queue[0].time {
-				earliest = c
-			}
-		}
-		switch {
-		case earliest != nil && (!waiting || r.merge.ended):
-			s := earliest.queue[0]
-			earliest.queue, r.merge.queued = earliest.queue[1:], r.merge.queued-1
-			*row = ingest.Row{Time: s.time, Line: s.line, Samples: append(row.Samples[:0], s.Sample)}
-			return nil
-		case r.merge.ended:
-			return io.EOF
-		}
+	m := &r.section.merge
+	for m.end == nil && (len(m.ready) == 0 || m.awaited > 0) {
 		if err := r.queueLine(); err != nil {
 			return err
 		}
 	}
+	if len(m.ready) == 0 {
+		return m.end
+	}
+	c := m.ready[0]
+	s := c.queue.Front()
+	stale := cmp.Or(r.signals[s.signal].Stale, ingest.Unbounded().Stale)
+	*row = ingest.Row{Time: s.time, Line: int(s.line), Samples: append(row.Samples[:0], ingest.Sample{Signal: int(s.signal), Value: s.value, Stale: stale})}
+	c.queue.Pop()
+	if m.queued--; c.queue.Len() > 0 {
+		heap.Fix(&m.ready, 0)
+		return nil
+	}
+	if heap.Pop(&m.ready); !c.idle {
+		m.awaited++
+	}
+	return nil
 }
 
 func (r *Reader) queueLine() error {
+	m := &r.section.merge
 	line, cut, err := r.nextCells()
-	if r.merge.ended = errors.Is(err, io.EOF); r.merge.ended {
+	if errors.Is(err, io.EOF) || errors.Is(err, errHeader) {
+		m.end = err
 		return nil
 	} else if err != nil {
 		return err
 	}
-	for _, c := range r.channels {
-		if c.idle = len(r.cells[c.column]) == 0; c.idle || len(c.signals) == 0 || !r.parse(c, line, cut, &r.merge.row) {
+	m.awaited = 0
+	for _, c := range r.section.channels {
+		if c.idle = len(c.signals) == 0 || isEmpty(cellAt(r.cells, c.column)); c.idle {
 			continue
 		}
-		for _, sample := range r.merge.row.Samples {
-			c.queue, r.merge.queued = append(c.queue, timedSample{r.merge.row.Time, line, sample}), r.merge.queued+1
+		if r.readTime(c, line, cut, &m.row) {
+			r.readSignals(c, cut, &m.row)
+			m.enqueue(c)
+		}
+		if c.queue.Len() == 0 {
+			m.awaited++
 		}
 	}
-	if r.merge.queued > maxQueued {
+	if m.queued > maxQueued {
 		return errors.New("its time columns run over 1,500,000 readings apart; export it on one time base")
 	}
 	return nil
+}
+
+func (m *merge) enqueue(c *channel) {
+	for _, sample := range m.row.Samples {
+		c.queue.Push(timedSample{m.row.Time, sample.Value, uint32(m.row.Line), uint32(sample.Signal)})
+		if m.queued++; c.queue.Len() == 1 {
+			heap.Push(&m.ready, c)
+		}
+	}
 }

@@ -42,6 +42,11 @@ func FromSeconds(seconds float64) (time.Duration, bool) {
 	return time.Duration(math.Round(seconds*1e6)) * time.Microsecond, true
 }
 
+// Later returns the time that is a step after another, and reports whether it is within range.
+func Later(t, step time.Duration) (time.Duration, bool) {
+	return t + step, (t + step).Abs() <= maxSeconds*time.Second
+}
+
 // FromTime returns the time since the Unix epoch, and reports whether it is within range.
 func FromTime(t time.Time) (time.Duration, bool) {
 	return time.Duration(t.UnixMicro()) * time.Microsecond, t.Unix() >= -maxSeconds && t.Unix() <= maxSeconds

@@ -44,6 +44,9 @@ func completeRows(inputs []choice) (rows [][]float64) {
 	for at := range inputs[0].Snapshots() {
 		row := make([]float64, len(inputs))
 		for i, input := range inputs {
+			if at >= len(input.Snapshots()) {
+				return nil
+			}
 			row[i] = input.Snapshots()[at]
 		}
 		if !slices.ContainsFunc(row, math.IsNaN) {

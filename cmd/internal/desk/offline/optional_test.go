@@ -25,7 +25,7 @@ func TestInitMarksOnlyInputsThatTheOthersExplain(t *testing.T) {
 		text    strings.Builder
 		err     error
 	)
-	starter.Found, _, err = recording.Reader{}.Survey(t.Context(), testenv.Write(t, "log.csv", string(log)+"\n"), nil)
+	starter.Contents, err = recording.Reader{}.SurveyAll(t.Context(), []string{testenv.Write(t, "log.csv", string(log)+"\n")}, nil)
 	testenv.Check(t, err)
 	testenv.Check(t, starter.Write(&text))
 	if got := testenv.Must(config.Parse("init.toml", []byte(text.String())))(t).Optional; !slices.Equal(got, []string{"speed", "load", "fuel"}) {

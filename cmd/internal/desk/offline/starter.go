@@ -1,156 +1,183 @@
 package offline
 
 import (
+	"bufio"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 
+	"github.com/noxd-project/noxd/ingest/table"
 	"github.com/noxd-project/noxd/recording"
 )
 
 // Starter is what a starting config is made from.
 type Starter struct {
-	Found []recording.Found
-	IsBus bool
-	DBCs  []string
-}
-
-// usualInputs are the built-in signals that bear on NOx, with the half-width of a sensor's offset; 0 is a value that
-// the ECU commands or knows exactly. Slow ones such as coolant are left out: a short log would use them as a clock.
-var usualInputs = []struct {
-	names []string // the first of these that the bus has
-	bias  float64
-}{
-	{[]string{"engine_speed"}, 0}, {[]string{"torque_percent", "load_percent", "pedal"}, 0}, {[]string{"fuel_rate", "fuel_rate_fine"}, 0},
-	{[]string{"rail_pressure", "rail_pressure_command"}, 0}, {[]string{"timing_advance"}, 0}, {[]string{"egr_valve"}, 0}, {[]string{"vgt_command"}, 0},
-	{[]string{"air_flow", "exhaust_flow"}, 35}, {[]string{"egr_flow"}, 20}, {[]string{"boost_pressure", "manifold_pressure", "compressor_outlet_pressure"}, 6},
-}
-
-type choice struct {
-	recording.Found
-	bias float64
-}
-
-var (
-	looksLikeNOx      = regexp.MustCompile(`(?i)nox`)
-	looksLikeOtherNOx = regexp.MustCompile(`(?i)outlet|tailpipe|downstream|post|ecu|calc|model|estim|catal|status|fmi|stable`)
-	looksMeasured     = regexp.MustCompile(`(?i)flow|temp|boost|torque|imep|o2|lambda`)
-)
-
-func usable(f recording.Found) bool { return f.Valid > 0 && f.Max > f.Min }
-
-// find returns the first of the names that is there and varies.
-func (s Starter) find(names ...string) (recording.Found, bool) {
-	for _, name := range names {
-		if i := slices.IndexFunc(s.Found, func(f recording.Found) bool { return f.Name == name && usable(f) }); i >= 0 {
-			return s.Found[i], true
-		}
-	}
-	return recording.Found{}, false
-}
-
-func (s Starter) chooseNOx() (recording.Found, error) {
-	if nox, ok := s.find("nox"); ok {
-		return nox, nil
-	}
-	var (
-		likely []recording.Found
-		names  []string
-		none   recording.Found
-	)
-	none.Name = "nox"
-	for _, f := range s.Found {
-		if looksLikeNOx.MatchString(f.Name) && !looksLikeOtherNOx.MatchString(f.Name) && (usable(f) || !s.IsBus || s.DBCs == nil) {
-			likely, names = append(likely, f), append(names, fmt.Sprintf("%q", f.Name))
-		}
-	}
-	switch {
-	case len(likely) > 1:
-		return none, fmt.Errorf("%s could each be the engine-out NOx; name the right one under [nox]", strings.Join(names, " and "))
-	case len(likely) == 1 && usable(likely[0]):
-		return likely[0], nil
-	case len(likely) == 1 && s.IsBus:
-		return none, fmt.Errorf("%s never has a valid reading that varies; record with the engine warm, since the sensor is blind until then", names[0])
-	case len(likely) == 1:
-		return none, fmt.Errorf("%s has no numbers that vary; if its cells hold words too, set from and pattern under [signal.nox]", names[0])
-	}
-	return none, errors.New("no engine-out NOx signal; name it under [nox], or give the bus's DBC file with --dbc")
-}
-
-func (s Starter) chooseInputs() []choice {
-	const most, slowestHz = 20, 0.5
-	var inputs []choice
-	for _, usual := range usualInputs {
-		if f, ok := s.find(usual.names...); ok && s.IsBus && 2*f.Valid > f.Samples && f.RateHz() > slowestHz {
-			inputs = append(inputs, choice{f, usual.bias})
-		}
-	}
-	if len(inputs) > 0 {
-		return inputs
-	}
-	for _, f := range s.Found {
-		if usable(f) && !looksLikeNOx.MatchString(f.Name) && len(inputs) < most && !(s.IsBus && s.DBCs == nil) {
-			c := choice{Found: f}
-			if looksMeasured.MatchString(f.Name) {
-				c.bias = 0.03 * (f.Max - f.Min)
-			}
-			inputs = append(inputs, c)
-		}
-	}
-	return inputs
+	recording.Contents
+	DBCs    []string
+	Channel string
+	Table   table.Options
+	Warn    func(string) // may be nil
 }
 
 // quote writes a TOML string. JSON's escapes are all TOML's too.
 func quote(text string) string {
-	quoted, _ := json.Marshal(text) // a string always encodes
-	return strings.ReplaceAll(string(quoted), "\x7f", `\u007f`)
+	var quoted strings.Builder
+	encoder := json.NewEncoder(&quoted)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(text) // a string always encodes
+	return strings.ReplaceAll(strings.TrimSpace(quoted.String()), "\x7f", `\u007f`)
 }
 
-// Write prints the signals as a comment, and then the config. It returns what the config still lacks.
-func (s Starter) Write(w io.Writer) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprint(table, "# A starting config from \"noxd init\". The log has these signals:\n#\n# signal\tunit\trate\trange\tsender\tvalid\n")
-	for _, f := range s.Found {
-		name, unit := strings.Trim(quote(f.Name), `"`), strings.Trim(quote(f.Unit), `"`)
-		if f.Valid == 0 {
-			fmt.Fprintf(table, "# %s\t%s\t\t\t\tnever\n", name, unit)
-			continue
-		}
-		fmt.Fprintf(table, "# %s\t%s\t%.3g Hz\t%.5g to %.5g\t%s\t%.0f %%\n", name, unit, f.RateHz(), f.Min, f.Max, f.Sender, 100*float64(f.Valid)/float64(f.Samples))
-	}
-	for _, path := range s.DBCs {
-		fmt.Fprintf(table, "\n[[dbc]]\nfile = %s\n", quote(path))
-	}
+// inComment keeps a text within its line and its column.
+func inComment(text string) string {
+	quoted := quote(text)
+	return quoted[1 : len(quoted)-1]
+}
+
+// Write prints what was decided and the signals as a comment, and then the config. It returns what the config still lacks.
+func (s Starter) Write(out io.Writer) error {
+	w := bufio.NewWriter(out)
 	nox, lack := s.chooseNOx()
-	fmt.Fprintf(table, "\n[nox]\nsignal = %s\nbias = [-100.0, 100.0] # how far another engine's sensor may be off, in ppm\n", quote(nox.Name))
-	inputs := s.chooseInputs()
-	if len(inputs) < 2 {
-		lack = errors.Join(lack, errors.New("fewer than two inputs vary; record with the engine running under varied load"))
+	inputs, reasons := s.chooseInputs(nox)
+	if len(inputs) == 0 {
+		lack = errors.Join(lack, errors.New("no input varies; record the engine's speed, load and air path under varied load"))
+	} else if len(inputs) == 1 && s.Warn != nil {
+		s.Warn("only one input varies, which is too few for a good model; record the engine's speed, load and air path under varied load")
 	}
-	fmt.Fprint(table, "\n# An input with a bias is a sensor whose offset is learnt. One without is taken as exact.\n"+
+	s.writeSurvey(w, reasons)
+	s.writeSources(w)
+	fmt.Fprintf(w, "\n[nox]\nsignal = %s\nbias = [-100.0, 100.0] # how far another engine's sensor may be off, in ppm\n", quote(nox.Name))
+	fmt.Fprint(w, "\n# An input with a bias is a sensor whose offset is learnt. One without is taken as exact.\n"+
 		"# The others can stand in for one that is optional, so predictions go on if its sensor dies.\n")
-	optional := canStandIn(inputs)
+	optional, used := canStandIn(inputs), []recording.Found{nox}
 	for i, input := range inputs {
-		fmt.Fprintf(table, "[[input]]\nsignal = %s\n", quote(input.Name))
+		fmt.Fprintf(w, "[[input]]\nsignal = %s\n", quote(input.Name))
 		if input.bias > 0 {
-			fmt.Fprintf(table, "bias = [-%.3g, %.3[1]g]\n", input.bias)
+			fmt.Fprintf(w, "bias = [-%.3g, %.3[1]g]\n", input.bias)
 		}
 		if optional[i] && input.Name != "engine_speed" { // which also says whether the engine runs
-			fmt.Fprintln(table, "optional = true")
+			fmt.Fprintln(w, "optional = true")
 		}
-		fmt.Fprintln(table)
+		fmt.Fprintln(w)
+		used = append(used, input.Found)
 	}
-	for _, input := range inputs {
-		if rate := input.RateHz(); rate > 0 && rate < 0.9 {
-			fmt.Fprintf(table, "[signal.%s]\nstale = \"%.0fs\" # it comes seldom\n\n", quote(input.Name), math.Ceil(2.5/rate))
+	for _, f := range used {
+		writeSignal(w, f)
+	}
+	writeWindow(w, used)
+	fmt.Fprint(w, "# For \"noxd run\":\n# [[source]]\n# kind = \"socketcan\"\n# device = \"can0\"\n")
+	return errors.Join(w.Flush(), lack)
+}
+
+func (s Starter) writeSurvey(w io.Writer, reasons map[string]string) {
+	const aligned = 1000 // rows at a time, as the writer holds them all
+	fmt.Fprintln(w, `# A starting config from "noxd init".`)
+	for _, decision := range s.Decisions {
+		fmt.Fprintln(w, "#", decision)
+	}
+	list := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprint(list, "# These signals were found:\n#\n# signal\tunit\trate\trange\tsender\tvalid\n")
+	for i, f := range s.Found {
+		if i%aligned == aligned-1 {
+			_ = list.Flush() // the error stays with w
+		}
+		if f.Valid == 0 {
+			fmt.Fprintf(list, "# %s\t%s\t\t\t\tnever\n", inComment(f.Name), inComment(f.Unit))
+			continue
+		}
+		fmt.Fprintf(list, "# %s\t%s\t%.3g Hz\t%.5g to %.5g\t%s\t%.0f %%", inComment(f.Name), inComment(f.Unit), f.RateHz(), f.Min, f.Max, f.Sender,
+			100*float64(f.Valid)/float64(f.Samples))
+		if reason := reasons[f.Name]; reason != "" {
+			fmt.Fprintf(list, "\tno input: %s", reason)
+		}
+		fmt.Fprintln(list)
+	}
+	_ = list.Flush()
+}
+
+func (s Starter) writeSources(w io.Writer) {
+	if s.Channel != "" {
+		fmt.Fprintf(w, "\nchannel = %s\n", quote(s.Channel))
+	}
+	if s.Table != (table.Options{}) {
+		fmt.Fprint(w, "\n[table]\n")
+	}
+	for _, key := range [][2]string{{"time", s.Table.Time}, {"time_unit", s.Table.TimeUnit}, {"decimal", s.Table.Decimal}, {"dates", s.Table.Dates}} {
+		if key[1] != "" {
+			fmt.Fprintf(w, "%s = %s\n", key[0], quote(key[1]))
 		}
 	}
-	fmt.Fprint(table, "# For \"noxd run\":\n# [[source]]\n# kind = \"socketcan\"\n# device = \"can0\"\n")
-	return errors.Join(table.Flush(), lack)
+	if s.Table.RateHz > 0 {
+		fmt.Fprintf(w, "rate_hz = %g\n", s.Table.RateHz)
+	}
+	for _, path := range s.DBCs {
+		fmt.Fprintf(w, "\n[[dbc]]\nfile = %s\n", quote(path))
+	}
+}
+
+// seldomHz is the rate below which a signal has ticks without a sample.
+const seldomHz = 0.9
+
+// staleness is how long a reading of a seldom signal stays usable, and 0 for any other.
+func staleness(f recording.Found) time.Duration {
+	const longest = 3600
+	if rate := f.RateHz(); rate > 0 && rate < seldomHz {
+		return time.Duration(min(math.Ceil(2.5/rate), longest)) * time.Second
+	}
+	return 0
+}
+
+func writeSignal(w io.Writer, f recording.Found) {
+	var keys strings.Builder
+	if f.Pattern != "" {
+		fmt.Fprintf(&keys, "from = %s\npattern = '%s' # its cells hold words too\n", quote(f.From), f.Pattern)
+	}
+	if f.NoReading != 0 {
+		fmt.Fprintf(&keys, "no_reading = [%s] # it lies far from the other values\n", strconv.FormatFloat(f.NoReading, 'f', -1, 64))
+	}
+	if stale := staleness(f); stale > 0 {
+		fmt.Fprintf(&keys, "stale = \"%.0fs\" # it comes seldom\n", stale.Seconds())
+	}
+	if keys.Len() > 0 {
+		fmt.Fprintf(w, "[signal.%s]\n%s\n", quote(f.Name), keys.String())
+	}
+}
+
+// tickSeconds are the periods of a slow log's ticks, each with a rate that is a short decimal.
+var tickSeconds = []float64{1, 2, 2.5, 4, 5, 8, 10, 12.5, 20, 25, 40, 50, 100}
+
+// tickFor returns the seconds in a tick that holds a sample of the usual signal, and of the first, which is NOx.
+func tickFor(signals []recording.Found) float64 {
+	var rates []float64
+	for _, f := range signals {
+		if f.RateHz() > 0 {
+			rates = append(rates, f.RateHz())
+		}
+	}
+	if rates == nil {
+		return 1
+	}
+	first := rates[0]
+	slices.Sort(rates)
+	i, _ := slices.BinarySearch(tickSeconds, seldomHz/min(first, rates[len(rates)/2]))
+	return tickSeconds[min(i, len(tickSeconds)-1)]
+}
+
+func writeWindow(w io.Writer, signals []recording.Found) {
+	const usualSeconds, usualSegment, fewestInSegment = 5, 200, 20
+	tick := tickFor(signals)
+	if tick == 1 {
+		return
+	}
+	fmt.Fprintf(w, "# The log is slow, so a tick is %g s.\n[window]\nseconds = %g\nrate_hz = %g\n\n", tick, tick*max(1, math.Round(usualSeconds/tick)), 1/tick)
+	if segment := fewestInSegment * tick; segment > usualSegment {
+		fmt.Fprintf(w, "[calibration]\nsegment = \"%gs\"\nevery = \"%gs\"\n\n", segment, 1.5*segment)
+	}
 }

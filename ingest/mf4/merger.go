@@ -1,0 +1,113 @@
+package mf4
+
+import (
+	"cmp"
+	"container/heap"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/noxd-project/noxd/ingest/internal/text"
+)
+
+// cursor is a group's next record, with its time.
+type cursor struct {
+	*records
+	clock   *channel
+	seconds float64 // in the clock's unit
+	index   int
+	time    time.Duration
+	taps    []tap
+	order   int // which settles a tie
+}
+
+// byTime is a heap of cursors.
+type byTime []*cursor
+
+func (h byTime) Len() int      { return len(h) }
+func (h byTime) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
+func (h *byTime) Push(c any)   { *h = append(*h, c.(*cursor)) }
+
+func (h byTime) Less(i, j int) bool {
+	return cmp.Or(cmp.Compare(h[i].time, h[j].time), h[i].order-h[j].order) < 0
+}
+
+func (h *byTime) Pop() any {
+	last := (*h)[len(*h)-1]
+	*h = (*h)[:len(*h)-1]
+	return last
+}
+
+// merger reads several groups in the order of time.
+type merger struct {
+	file      *File
+	unstarted []*cursor
+	running   byTime // the first has been returned, and must advance before the next choice
+	count     int
+}
+
+func (m *merger) add(g *group) (*cursor, error) {
+	i := slices.IndexFunc(g.channels, func(c *channel) bool { return (c.kind == master || c.kind == virtualMaster) && c.sync == 1 })
+	if i < 0 {
+		return nil, errors.New("a channel group has no time channel")
+	}
+	if len(m.unstarted) == maxCursors {
+		return nil, fmt.Errorf("over %d channel groups are needed; export only the channels that you need", maxCursors)
+	}
+	if err := m.file.prepare(g, g.channels[i]); err != nil {
+		return nil, err
+	}
+	c := &cursor{records: m.file.records(g), clock: g.channels[i], seconds: 1, index: -1, order: len(m.unstarted)}
+	if m.file.unit(c.clock) == "ms" { // the standard asks for seconds
+		c.seconds = 1e-3
+	}
+	m.unstarted = append(m.unstarted, c)
+	return c, nil
+}
+
+// next returns the cursor that has the earliest record, or io.EOF.
+func (m *merger) next() (*cursor, error) {
+	if len(m.running) > 0 {
+		if more, err := m.advance(m.running[0]); err != nil {
+			return nil, err
+		} else if !more {
+			heap.Pop(&m.running)
+		} else if len(m.running) > 1 {
+			heap.Fix(&m.running, 0)
+		}
+	}
+	for ; len(m.unstarted) > 0; m.unstarted = m.unstarted[1:] {
+		if more, err := m.advance(m.unstarted[0]); err != nil {
+			return nil, err
+		} else if more {
+			heap.Push(&m.running, m.unstarted[0])
+		}
+	}
+	if len(m.running) == 0 {
+		return nil, io.EOF
+	}
+	m.count++
+	return m.running[0], nil
+}
+
+func (m *merger) advance(c *cursor) (more bool, err error) {
+	for {
+		switch err := c.next(); {
+		case err == nil:
+		case errors.Is(err, io.ErrUnexpectedEOF):
+			m.file.cutShort()
+			return false, nil
+		case errors.Is(err, io.EOF):
+			return false, nil
+		default:
+			return false, err
+		}
+		c.index++
+		if c.time, more = text.FromSeconds(c.seconds * c.clock.value(c.group, c.record, c.index)); more {
+			return true, nil
+		}
+		m.file.warn(m.count+1, "record skipped: its time is out of range")
+	}
+}

@@ -1,0 +1,259 @@
+package table
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/noxd-project/noxd/ingest/internal/names"
+	"github.com/noxd-project/noxd/ingest/internal/text"
+)
+
+// trial is what the first rows show of a column that may be the time.
+type trial struct {
+	timeName
+	clock   *clock
+	label   string
+	numeric bool      // its cells are numbers, and not dates or times of day
+	cells   int       // that are not empty
+	values  []float64 // as written, or the seconds of dates
+	steps   []float64 // those forwards, in rising order
+	falls   int
+	refusal error // for a first cell that needs a key to be read
+}
+
+// try reads a column of the rows.
+func (s *section) try(t timeName, rows []sampleRow, options Options) *trial {
+	tr := &trial{timeName: t, label: s.rows[0][t.column], clock: &clock{column: t.column, date: s.dateColumn(t.column), seconds: 1, order: options.Dates}}
+	tr.unit = s.unitOf(t)
+	for _, row := range rows {
+		tr.clock.learn(cellAt(row.cells, tr.clock.date))
+		tr.clock.learn(cellAt(row.cells, t.column))
+	}
+	probe, numbers := *tr.clock, 0
+	for _, row := range rows {
+		cell := cellAt(row.cells, t.column)
+		if isEmpty(cell) {
+			continue
+		}
+		tr.cells++
+		value, err := s.notation.parse(cell)
+		if err == nil {
+			numbers++
+		} else if at, err := probe.read(row.cells, s.notation); err == nil {
+			value = at.Seconds()
+		} else {
+			if tr.cells == 1 && !errors.Is(err, errTime) {
+				tr.refusal = fmt.Errorf("line %d: the time %s %w", row.line, text.Quote(cell), err)
+			}
+			continue
+		}
+		if n := len(tr.values); n > 0 && value > tr.values[n-1] {
+			tr.steps = append(tr.steps, value-tr.values[n-1])
+		} else if n > 0 && value < tr.values[n-1] {
+			tr.falls++
+		}
+		tr.values = append(tr.values, value)
+	}
+	slices.Sort(tr.steps)
+	tr.numeric = 2*numbers > len(tr.values)
+	return tr
+}
+
+// dateColumn returns the column that has the dates for a time column, or −1.
+func (s *section) dateColumn(time int) int {
+	for _, name := range []string{"date", "datum"} {
+		if places := s.columns.Find(name).Places; places != nil && places[len(places)-1] != time {
+			return places[len(places)-1]
+		}
+	}
+	return -1
+}
+
+// unitOf returns a time column's unit: one that is known if any label has it, or else a label that may be one, or "".
+func (s *section) unitOf(t timeName) string {
+	const longestUnit = 16
+	labels := []string{t.unit}
+	for _, row := range s.rows[1:] {
+		label := row[t.column]
+		if _, bracket, found := names.CutBracket(label); found {
+			label = bracket
+		}
+		labels = append(labels, label)
+	}
+	if i := slices.IndexFunc(labels, func(label string) bool { return secondsIn(label) > 0 }); i >= 0 {
+		return labels[i]
+	}
+	for _, label := range labels {
+		if rank, _ := rankOf(label); label != "" && rank < 0 && len(label) <= longestUnit && !slices.Contains(noUnits, strings.ToLower(label)) {
+			return label
+		}
+	}
+	return ""
+}
+
+// step is the usual step forwards, or 0.
+func (t *trial) step() float64 {
+	if len(t.steps) == 0 {
+		return 0
+	}
+	return t.steps[len(t.steps)/2]
+}
+
+// isOtherQuantity reports whether the column has a unit that is known, and is none of time.
+func (t *trial) isOtherQuantity() bool {
+	return t.numeric && secondsIn(t.unit) == 0 && names.IsUnit(t.unit)
+}
+
+// rises reports whether the column behaves as a clock must, to be taken on a doubtful name or in place of a surer one.
+func (t *trial) rises() bool {
+	if t.falls > 0 || 2*len(t.values) <= t.cells || len(t.steps) == 0 || 2*len(t.steps) < len(t.values)-1 {
+		return false
+	}
+	if !t.numeric || secondsIn(t.unit) > 0 {
+		return true
+	}
+	const earliestUnixTime = 1e9
+	startsAsAClock := math.Abs(t.values[0]) <= max(2*t.step(), 1) && len(t.steps) == len(t.values)-1 || t.values[0] > earliestUnixTime
+	return t.unit == "" && (t.rank < hasTime || t.rank == letterT && startsAsAClock)
+}
+
+// flaw says why another column would serve better, or returns "".
+func (t *trial) flaw() string {
+	switch {
+	case t.refusal != nil:
+		return "cannot be read as it stands"
+	case 2*len(t.values) <= t.cells || t.cells == 0:
+		return "has no times"
+	case !t.numeric && len(t.values) > 2 && 2*len(t.steps) < len(t.values)-1 && (t.step() == 0 || t.step() > 1):
+		return "has one time for many rows"
+	}
+	return ""
+}
+
+// chooseClocks settles the time columns and their units, or says which key would.
+func (s *section) chooseClocks(rows []sampleRow, options Options, warn func(string)) ([]*clock, error) {
+	if options.RateHz > 0 {
+		s.decide("It is read at %g rows a second, without a time column.", options.RateHz)
+		return []*clock{{column: -1, date: -1, seconds: 1 / options.RateHz}}, nil
+	}
+	var trials []*trial
+	for _, t := range s.times {
+		if tr := s.try(t, rows, options); !tr.isOtherQuantity() || options.Time != "" {
+			trials = append(trials, tr)
+		}
+	}
+	chosen, err := choose(trials, warn)
+	if err != nil {
+		return nil, err
+	}
+	clocks := make([]*clock, len(chosen))
+	for i, t := range chosen {
+		how, err := t.settleUnit(options, warn)
+		if err != nil {
+			return nil, err
+		}
+		if clocks[i] = t.clock; i == 0 {
+			s.decide("The time is column %d, %q: %s.", t.column+1, t.label, how)
+		}
+	}
+	if len(clocks) > 1 {
+		s.decide("It has %d such columns, each for the signals beside it.", len(clocks))
+	}
+	return clocks, nil
+}
+
+// choose returns the columns of the surest name, of which there may be one for each channel.
+func choose(trials []*trial, warn func(string)) ([]*trial, error) {
+	slices.SortStableFunc(trials, func(a, b *trial) int { return cmp.Compare(a.rank, b.rank) })
+	ofRank := func(all []*trial) []*trial {
+		return slices.DeleteFunc(slices.Clone(all), func(t *trial) bool { return t.rank != all[0].rank })
+	}
+	rising := slices.DeleteFunc(slices.Clone(trials), func(t *trial) bool { return !t.rises() })
+	if len(trials) > 0 && trials[0].sure() {
+		surest := ofRank(trials)
+		if len(surest) > 1 && surest[1].column == surest[0].column+1 { // one time in two forms
+			surest = surest[:1]
+		}
+		flaw := surest[0].flaw()
+		if flaw == "" || len(surest) > 1 || len(rising) == 0 || surest[0].refusal != nil && !rising[0].sure() {
+			return surest, nil
+		}
+		warn(fmt.Sprintf("the time is taken from %q, as %q %s; to choose, set time under [table]", rising[0].label, surest[0].label, flaw))
+		return rising[:1], nil
+	}
+	if len(rising) == 0 {
+		for _, t := range trials {
+			if t.refusal != nil {
+				return nil, t.refusal
+			}
+		}
+		return nil, errors.New("no column is clearly the time; " + nameTheTime)
+	}
+	rising = ofRank(rising)
+	alternate := true
+	for i, t := range rising {
+		alternate = alternate && t.column == 2*i
+	}
+	if !alternate && len(rising) > 1 {
+		return nil, fmt.Errorf("%q and %q could each be the time; name one under [table], as time = %[1]q", rising[0].label, rising[1].label)
+	}
+	return rising, nil
+}
+
+// settleUnit sets the clock's unit, and describes it.
+func (t *trial) settleUnit(options Options, warn func(string)) (how string, err error) {
+	const (
+		setUnit = "set time_unit under [table] to s, ms, us, ns, min, h or d"
+
+		doubtfulStep, absurdStep = 10, 100 // for seconds; in milliseconds they are usual
+	)
+	unit := cmp.Or(options.TimeUnit, t.unit)
+	t.clock.seconds = cmp.Or(secondsIn(unit), 1)
+	switch {
+	case t.refusal != nil:
+		return "", t.refusal
+	case !t.numeric:
+		return t.clock.describeStamps(), nil
+	case unit != "" && secondsIn(unit) == 0:
+		return "", fmt.Errorf("the time column %q has the unit %q, which is not known; %s, or name another column as time", t.label, unit, setUnit)
+	case unit != "":
+		how = "numbers in " + strings.Trim(unit, " .")
+	case t.mayBeDays() && (t.values[0] < 1 || t.stepsAreWholeMicroseconds()):
+		return "", fmt.Errorf("the times in %q may be seconds or a spreadsheet's days; %s", t.label, setUnit)
+	case t.mayBeDays():
+		t.clock.seconds = day
+	case t.step() >= absurdStep && len(t.steps) > 1:
+		return "", fmt.Errorf("the times in %q have no unit and lie %g apart, which is too far for seconds; %s", t.label, t.step(), setUnit)
+	default:
+		if how = "numbers with no unit, taken as seconds"; t.step() >= doubtfulStep && len(t.steps) > 1 {
+			warn(fmt.Sprintf("the times in %q have no unit and lie %g apart; they are taken as seconds, or else %s", t.label, t.step(), setUnit))
+		}
+	}
+	if t.clock.seconds == day && isDayNumber(t.values[0]) {
+		t.clock.daysFrom1900, how = true, "a spreadsheet's day numbers, taken as UTC"
+	}
+	if _, err := t.clock.number(t.values[0]); err != nil {
+		return "", fmt.Errorf("the time %g in %q %w", t.values[0], t.label, err)
+	}
+	return how, nil
+}
+
+// isDayNumber holds for the years 1982 to 2064.
+func isDayNumber(value float64) bool { return value > 30_000 && value < 60_000 }
+
+// mayBeDays holds for day numbers and for parts of a day, if as seconds the rows would come faster than at 1 kHz.
+func (t *trial) mayBeDays() bool {
+	const longestStep = 0.0009
+	first := t.values[0]
+	return t.step() > 0 && t.step() < longestStep && (isDayNumber(first) || first < 1 && first > 100*t.step() && !t.stepsAreWholeMicroseconds())
+}
+
+func (t *trial) stepsAreWholeMicroseconds() bool {
+	const tolerance = 1e-9
+	shortest, longest := t.steps[0], t.steps[len(t.steps)-1]
+	return longest-shortest < tolerance && math.Abs(shortest-math.Round(shortest*1e6)/1e6) < tolerance
+}
