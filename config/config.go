@@ -2,7 +2,6 @@
 package config
 
 import (
-	"bytes"
 	"fmt"
 	"io"
 	"os"
@@ -67,14 +66,11 @@ func readAtMost(path string, limit int64, advice string) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	var text bytes.Buffer
-	if info, err := f.Stat(); err == nil { // growing by steps would take several times the size
-		text.Grow(int(min(info.Size(), limit)) + 1 + bytes.MinRead)
-	}
-	if _, err = text.ReadFrom(io.LimitReader(f, limit+1)); int64(text.Len()) > limit {
+	text, err := io.ReadAll(io.LimitReader(f, limit+1))
+	if int64(len(text)) > limit {
 		return nil, fmt.Errorf("%s: over %d MiB; %s", path, limit>>20, advice)
 	}
-	return text.Bytes(), err
+	return text, err
 }
 
 // Parse reads the text of a config file. name is used in errors, and DBC files are found from its folder.

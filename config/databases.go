@@ -3,13 +3,14 @@ package config
 import (
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/noxd-project/noxd/ingest/dbc"
 	"github.com/noxd-project/noxd/ingest/j1939"
-	"github.com/noxd-project/noxd/internal/charset"
 )
 
 type databaseSection struct {
@@ -21,11 +22,17 @@ type databaseSection struct {
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func LoadDBC(path string) (*dbc.Database, error) {
-	text, err := readAtMost(path, 32<<20, "keep only the messages that you need")
+	const limit = 32 << 20
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	database, err := dbc.Parse(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), charset.Decode(text))
+	defer file.Close()
+	in := &io.LimitedReader{R: file, N: limit + 1}
+	database, err := dbc.Read(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), in)
+	if in.N == 0 {
+		return nil, fmt.Errorf("%s: over %d MiB; keep only the messages that you need", path, limit>>20)
+	}
 	return database, within(path, err)
 }
 

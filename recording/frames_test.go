@@ -7,18 +7,15 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
-	"go.einride.tech/can"
-
 	"github.com/noxd-project/noxd/ingest"
-	"github.com/noxd-project/noxd/internal/sim"
 	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/internal/testlogs"
 	"github.com/noxd-project/noxd/recording"
 	"github.com/noxd-project/noxd/window"
 )
@@ -33,22 +30,17 @@ func readFrames(t testing.TB, r recording.Reader, file []byte) (frames []ingest.
 	return frames, warnings, err
 }
 
-func drive(length time.Duration) (frames []ingest.Frame) {
-	engine := sim.New(sim.Transient, sim.Offsets{}, 1)
-	for t := time.Duration(0); t < length; t += sim.Step {
-		engine.Next().Frames(t, func(sent time.Duration, f can.Frame) {
-			frames = append(frames, ingest.Frame{Time: sent, Bus: "can1", ID: f.ID, Extended: true, Data: f.Data[:]})
-		})
-	}
-	return frames
+// same reports whether the frames that were read are those that were written.
+func same(got []ingest.Frame, want []testlogs.Frame) bool {
+	return slices.EqualFunc(got, want, func(a ingest.Frame, b testlogs.Frame) bool {
+		return fmt.Sprint(a) == fmt.Sprint(ingest.Frame{Time: b.Time, Bus: "can1", ID: b.ID, Extended: true, Data: b.Data})
+	})
 }
 
-func same(a, b []ingest.Frame) bool { return fmt.Sprint(a) == fmt.Sprint(b) }
-
 func TestOneDriveIsTheSameInEveryFormat(t *testing.T) {
-	want := drive(45 * time.Second)
-	for name, write := range writers {
-		for _, file := range [][]byte{write(want), zipped(write(want))} {
+	want := testlogs.Drive(45 * time.Second)
+	for name, write := range testlogs.Writers {
+		for _, file := range [][]byte{write(want), testlogs.Zipped(write(want))} {
 			if got, warnings, err := readFrames(t, recording.Reader{}, file); err != nil || warnings != nil || !same(got, want) {
 				t.Errorf("%s: %d frames of %d, with %q and %v", name, len(got), len(want), warnings, err)
 			}
@@ -57,9 +49,9 @@ func TestOneDriveIsTheSameInEveryFormat(t *testing.T) {
 }
 
 func TestACutFileGivesItsWholeFramesAndAWarning(t *testing.T) {
-	want := drive(45 * time.Second)
-	files := map[string][]byte{"gzip": zipped(writers["candump"](want))}
-	for name, write := range writers {
+	want := testlogs.Drive(45 * time.Second)
+	files := map[string][]byte{"gzip": testlogs.Zipped(testlogs.Writers["candump"](want))}
+	for name, write := range testlogs.Writers {
 		if name != "mf4" && !strings.HasPrefix(name, "asc, dec") { // its structure is at its end; a cut decimal is a valid one
 			files[name] = write(want)
 		}
@@ -67,7 +59,7 @@ func TestACutFileGivesItsWholeFramesAndAWarning(t *testing.T) {
 	for name, file := range files {
 		cut := len(file) * 2 / 3
 		if start := bytes.LastIndex(file[:cut], []byte("\r\n")); name != "gzip" && name != "blf" {
-			cut = start + 2 + 36
+			cut = start + 2 + 32
 		}
 		got, warnings, err := readFrames(t, recording.Reader{}, file[:cut])
 		if err != nil || len(warnings) == 0 || len(got) < len(want)/2 || !same(got, want[:len(got)]) {
@@ -91,11 +83,11 @@ func TestAChannelAndATimeRangeCanBeChosen(t *testing.T) {
 
 func TestFilesMadeToExhaustAreRefused(t *testing.T) {
 	testenv.Slow(t)
-	circular := benchFile()
+	circular := testlogs.BenchFile()
 	copy(circular[len(circular)-40:], circular[88:96]) // the first data group's next is itself
 	for want, file := range map[string][]byte{
-		"over 300 times": zipped(bytes.Repeat([]byte("(1.0) can0 123#R\n"), 2_000_000)),
-		"32 MiB":         append(writeBLF(nil), pack([]byte("LOBJ"), uint32(16), []uint32{1 << 31, 10}, make([]byte, 99))...),
+		"over 300 times": testlogs.Zipped(bytes.Repeat([]byte("(1.0) can0 123#R\n"), 2_000_000)),
+		"32 MiB":         append(testlogs.Writers["blf"](nil), testlogs.Pack([]byte("LOBJ"), uint32(16), []uint32{1 << 31, 10}, make([]byte, 99))...),
 		"circle":         circular,
 	} {
 		if _, _, err := readFrames(t, recording.Reader{}, file); err == nil || !strings.Contains(err.Error(), want) {
@@ -135,15 +127,20 @@ func TestPublicLogsGiveTheirExpectedFrames(t *testing.T) {
 	}
 }
 
-func fuzzFormat(f *testing.F, seeds ...[]byte) {
-	for _, seed := range seeds {
-		f.Add(seed)
+// FuzzAnyFile covers how a format is recognised, and how rows are put in order. Each reader has its own target too.
+func FuzzAnyFile(f *testing.F) {
+	for format := range testlogs.Writers {
+		f.Add(testlogs.Short(format))
 	}
+	f.Add(testlogs.BenchFile())
+	f.Add([]byte("t,speed,t,nox\n0,1,0.5,2\n1,2,,\n"))
+	f.Add([]byte("(1.8) a 0CF00400#F08C8C401F00FF8C\n(1.0) b 18F00E00#102720B0551FFFFF\n(1.9) a 7E8#04410C0FA0\n"))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		frames, _, _ := readFrames(t, recording.Reader{}, file)
 		if slices.ContainsFunc(frames, func(f ingest.Frame) bool { return len(f.Data) > 64 || f.ID >= 1<<29 }) {
 			t.Fatalf("got %v", frames)
 		}
+		_, _, _ = recording.Reader{Stdin: bytes.NewReader(file)}.Survey(t.Context(), "-", nil)
 		r, ticks := recording.Reader{Stdin: bytes.NewReader(file), Warn: func(string) {}}, 0
 		_, _ = r.Ticks(t.Context(), []string{"-"}, []ingest.Signal{{Name: "speed"}, {Name: "nox"}}, time.Minute, func(tick *window.Tick, _ string) error {
 			if ticks++; slices.ContainsFunc(tick.Values, func(v float64) bool { return math.IsInf(v, 0) }) || ticks > 61*len(file) {
@@ -154,41 +151,24 @@ func fuzzFormat(f *testing.F, seeds ...[]byte) {
 	})
 }
 
-func seed(name string) []byte { return writers[name](drive(sim.Step)[:2]) }
-
-func FuzzASC(f *testing.F) {
-	fuzzFormat(f, seed("asc"), seed("asc, decimal and relative"), []byte("base hex\n1.0 CANFD 1 Rx 300 Name 1 0 2 2 01 02 1 1 3000\n"))
-}
-func FuzzTRC(f *testing.F)    { fuzzFormat(f, seed("trc"), seed("trc 1.3")) }
-func FuzzCANCSV(f *testing.F) { fuzzFormat(f, seed("savvycan"), seed("canedge")) }
-func FuzzBLF(f *testing.F) {
-	fuzzFormat(f, seed("blf"), append(writeBLF(nil), pack([]byte("LOBJ"), []uint16{32, 1}, []uint32{80, 101, 2, 0}, int64(5), []byte{1, 8, 8}, make([]byte, 45))...))
-}
-func FuzzMF4(f *testing.F) { fuzzFormat(f, seed("mf4"), benchFile()) }
-func FuzzTable(f *testing.F) {
-	fuzzFormat(f, []byte("Title\nDate;Time;Speed (rpm);NOx\n;s;;ppm\n1.2.2024;10:00:00,5;1.234,5;\"3\"\n"), []byte("t,speed,t,nox\n0,1,0.5,2\n1,2,,\n"))
-}
-
 // BenchmarkFormats reads one drive in each format, beside Debian's python-can where that has a reader.
 func BenchmarkFormats(b *testing.B) {
-	frames := drive(time.Hour)
-	for name, extension := range map[string]string{"candump": "log", "asc": "asc", "blf": "blf", "trc": "trc", "mf4": "", "savvycan": "", "canedge": ""} {
+	frames := testlogs.Drive(time.Hour)
+	for name, extension := range map[string]string{"candump": "log", "asc": "asc", "blf": "blf", "trc": "trc", "mf4": "", "savvycan": "", "canedge": "",
+		"python-can": "csv", "cl2000": "", "busmaster": ""} {
 		b.Run(name, func(b *testing.B) {
 			// read returns the live heap half way through.
 			read := func(path string, count int, measure bool) (heap float64) {
 				n := 0
 				testenv.Check(b, recording.Reader{}.Frames(b.Context(), path, func(*ingest.Frame) error {
 					if n++; measure && n == count/2 {
-						var stats runtime.MemStats
-						runtime.GC()
-						runtime.ReadMemStats(&stats)
-						heap = float64(stats.HeapAlloc)
+						heap = liveHeap()
 					}
 					return nil
 				}))
 				return heap
 			}
-			path, tenth := testenv.Write(b, "a."+extension, string(writers[name](frames))), testenv.Write(b, "b", string(writers[name](frames[:len(frames)/10])))
+			path, tenth := testenv.Write(b, "a."+extension, string(testlogs.Writers[name](frames))), testenv.Write(b, "b", string(testlogs.Writers[name](frames[:len(frames)/10])))
 			for b.Loop() {
 				read(path, 0, false)
 			}
@@ -202,5 +182,31 @@ func BenchmarkFormats(b *testing.B) {
 				b.ReportMetric(seconds/own, "×python-can")
 			}
 		})
+	}
+}
+
+func TestALogThatIsMostlySkippedFailsWithTheReason(t *testing.T) {
+	const good, bad = "(1.0) can0 0CF00400#FFFFFF401FFFFFFF\n", "(1.0) can0 0CF00400#FFFFFF401FFFFFF\n"
+	for log, want := range map[string]string{
+		strings.Repeat(good, 15) + strings.Repeat(bad, 5):             "0s [1000 NaN]",
+		strings.Repeat(good, 15) + "junk\n" + strings.Repeat(bad, 5):  "6 lines were skipped and 15 were read; mend or remove them. The commonest cause is first in line 17: its data",
+		"time,nox\n" + strings.Repeat("the 4th at 10:00:00,1\n", 3):   `3 lines were skipped and 0 were read; mend or remove them. The commonest cause is first in line 2: its time`,
+		"time,nox\n0,1\n1,1\n2,1\n" + strings.Repeat("3,5,1,2\n", 20): "it has 4 cells and the header has 2",
+	} {
+		if got := ticksOf(t, pair, log); !strings.Contains(strings.Split(got, "; standard input")[0], want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
+func TestAFormatThatIsNotKnownIsCalledThat(t *testing.T) {
+	for _, log := range []string{"Time,Chn,ID,Dir,DLC,Data\n0.1,1,123,Rx,2,0A 0B\n0.2,1,123,Rx,2,0A 0B\n", "0.1,123,2,0A,0B\n", "Kvaser log; v1\n 0 123 2 0A 0B 0.1 R\n", "PK\x03\x04\x00"} {
+		_, _, err := readFrames(t, recording.Reader{}, []byte(log))
+		_, _, surveyErr := recording.Reader{Stdin: strings.NewReader(log)}.Survey(t.Context(), "-", nil)
+		for _, got := range []string{fmt.Sprint(err), fmt.Sprint(surveyErr), ticksOf(t, pair, log)} {
+			if !strings.Contains(got, "its format is not known") || strings.Contains(got, "a table") {
+				t.Errorf("%q: got %s", log, got)
+			}
+		}
 	}
 }

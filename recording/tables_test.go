@@ -12,6 +12,7 @@ import (
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/internal/testlogs"
 	"github.com/noxd-project/noxd/recording"
 	"github.com/noxd-project/noxd/window"
 )
@@ -88,7 +89,7 @@ func TestSplitFilesAreOneRecording(t *testing.T) {
 }
 
 func TestABenchsMF4IsATable(t *testing.T) {
-	if got := ticksOf(t, []ingest.Signal{{Name: "speed"}, {Name: "nox"}}, string(benchFile())); got != "0s [99 0.5]; 1s [95 NaN]; 2s [91 20.5]" {
+	if got := ticksOf(t, []ingest.Signal{{Name: "speed"}, {Name: "nox"}}, string(testlogs.BenchFile())); got != "0s [99 0.5]; 1s [95 NaN]; 2s [91 20.5]" {
 		t.Errorf("got %s", got)
 	}
 }

@@ -3,10 +3,8 @@ package main
 import (
 	"context"
 	"errors"
-	"io"
 	"os"
 
-	"github.com/noxd-project/noxd/cmd/internal/cli"
 	"github.com/noxd-project/noxd/cmd/internal/desk/offline"
 	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/ingest/table"
@@ -43,16 +41,10 @@ func (d *decodeCommand) Run(ctx context.Context) error {
 
 // everything reads the logs twice: for their signals, and then for the values.
 func (d *decodeCommand) everything(ctx context.Context) error {
-	for i, path := range d.Logs {
-		if info, err := os.Stat(path); path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir() {
-			kept, err := keepStream(ctx, path)
-			if kept != "" {
-				defer os.Remove(kept)
-			}
-			if d.Logs[i] = kept; err != nil {
-				return err
-			}
-		}
+	remove, err := d.keepStreams(ctx)
+	defer remove()
+	if err != nil {
+		return err
 	}
 	reader, done := d.reader(ctx, false)
 	var warnings []string // which the second reading gives again
@@ -73,21 +65,4 @@ func (d *decodeCommand) everything(ctx context.Context) error {
 	job, done := d.job(ctx, c, true)
 	defer done()
 	return job.Decode(ctx, os.Stdout)
-}
-
-// keepStream copies standard input or a pipe to a temporary file, and returns its name.
-func keepStream(ctx context.Context, path string) (kept string, err error) {
-	in := os.Stdin
-	if path != "-" {
-		if in, err = os.Open(path); err != nil {
-			return "", err
-		}
-		defer in.Close()
-	}
-	file, err := os.CreateTemp("", "noxd-stdin-*")
-	if err != nil {
-		return "", err
-	}
-	_, err = io.Copy(file, cli.Interruptible(ctx, in))
-	return file.Name(), errors.Join(err, file.Close())
 }

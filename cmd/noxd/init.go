@@ -5,56 +5,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/noxd-project/noxd/cmd/internal/desk/offline"
-	"github.com/noxd-project/noxd/config"
-	"github.com/noxd-project/noxd/ingest"
-	"github.com/noxd-project/noxd/ingest/j1939"
-	"github.com/noxd-project/noxd/ingest/table"
-	"github.com/noxd-project/noxd/recording"
 )
-
-// surveyFlags say how to read logs when there is no config to say it.
-type surveyFlags struct {
-	DBC      []string `sep:"none" placeholder:"FILE" help:"Look for this DBC file's signals too."`
-	Time     string   `placeholder:"COLUMN" help:"A table's time column, if it has an unusual name."`
-	TimeUnit string   `placeholder:"UNIT" help:"The unit of its numbers: s, ms, us, ns, min, h or d."`
-	Decimal  string   `placeholder:"MARK" help:"A table's decimal mark, a point or a comma."`
-	Dates    string   `placeholder:"ORDER" help:"A table's order of day and month: dmy or mdy."`
-	RateHz   float64  `placeholder:"RATE" help:"The rows in a second, for a table without a time column."`
-}
-
-func (f surveyFlags) table() table.Options {
-	return table.Options{Time: f.Time, TimeUnit: f.TimeUnit, Decimal: f.Decimal, Dates: f.Dates, RateHz: f.RateHz}
-}
-
-// survey finds what the logs hold. It also returns the signals that it looked for on a bus.
-func (f surveyFlags) survey(ctx context.Context, reader recording.Reader, logs []string) (recording.Contents, []ingest.Signal, error) {
-	var candidates []ingest.Signal
-	for _, b := range j1939.Builtins() {
-		candidates = append(candidates, ingest.Signal{Name: b.Name})
-	}
-	for _, path := range f.DBC {
-		database, err := config.LoadDBC(path)
-		if err != nil {
-			return recording.Contents{}, nil, err
-		}
-		matches := database.Find("")
-		candidates = slices.Grow(candidates, len(matches))
-		for _, match := range matches {
-			if definition, err := match.Define(); err == nil {
-				candidates = append(candidates, ingest.Signal{Name: match.Name, Definition: definition})
-			}
-		}
-	}
-	contents, err := reader.SurveyAll(ctx, logs, candidates)
-	if err != nil && strings.Contains(err.Error(), "[table]") {
-		err = fmt.Errorf("%w. Without a config each of those keys is a flag, such as --time, --time-unit or --rate-hz", err)
-	}
-	return contents, candidates, err
-}
 
 type initCommand struct {
 	surveyFlags
@@ -67,6 +20,14 @@ func (*initCommand) Example() string { return "noxd init drive.log > noxd.toml" 
 func (i *initCommand) Validate() error { return i.table().Validate() }
 
 func (i *initCommand) Run(ctx context.Context) error {
+	name := i.Logs[0]
+	if i.DBC != nil { // the logs are then read twice
+		remove, err := i.keepStreams(ctx)
+		defer remove()
+		if err != nil {
+			return err
+		}
+	}
 	reader, done := i.reader(ctx, false)
 	reader.Table = i.table()
 	contents, _, err := i.survey(ctx, reader, i.Logs)
@@ -81,7 +42,7 @@ func (i *initCommand) Run(ctx context.Context) error {
 		starter.DBCs = append(starter.DBCs, path)
 	}
 	if err := starter.Write(os.Stdout); err != nil {
-		return fmt.Errorf("%s: the config is not ready to train with: %w", i.Logs[0], err)
+		return fmt.Errorf("%s: the config is not ready to train with: %w", name, err)
 	}
 	return nil
 }

@@ -17,7 +17,7 @@ type commands struct {
 	Demo      demoCommand      `cmd:"" help:"Simulate two engines, train on one and calibrate to the other."`
 	Init      initCommand      `cmd:"" help:"List the signals in a log, and print a config to start from."`
 	Frames    framesCommand    `cmd:"" help:"Print a CAN log's data frames as candump -L lines."`
-	Decode    decodeCommand    `cmd:"" help:"Print the config's signals as CSV, a row per tick."`
+	Decode    decodeCommand    `cmd:"" help:"Print a log's signals, or the config's, as CSV with a row per tick."`
 	Train     trainCommand     `cmd:"" help:"Fit the nominal model to an engine's logs or a fleet's folder, and say what it is worth."`
 	Import    importCommand    `cmd:"" help:"Make a model of a Gaussian process that was trained in Python."`
 	Calibrate calibrateCommand `cmd:"" help:"Calibrate once, on the first stabilised segment."`

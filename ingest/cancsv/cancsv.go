@@ -90,6 +90,9 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 		return false, text.ErrIdentifier
 	}
 	channel, _ := text.Decimal(p.cell(p.bus))
+	if p.base64 {
+		channel = 1 // as in the other formats that name none
+	}
 	frame.ID, frame.Extended, frame.Bus, frame.FD = id, p.flag(p.extended) || id > 0x7FF, text.Bus(channel), p.flag(p.fd) || length > 8
 	for bit, column := range [...]int{p.rateSwitch, p.errorState} {
 		if frame.FD && p.flag(column) {

@@ -7,9 +7,12 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/candump"
+	"github.com/noxd-project/noxd/ingest/internal/frametest"
+	"github.com/noxd-project/noxd/internal/testlogs"
 )
 
 // rewrite reads a log and writes it again.
@@ -60,6 +63,34 @@ func TestLines(t *testing.T) {
 			t.Errorf("%s: got %q with bad lines %v; want %q with %v", c.name, got, bad, c.want, c.bad)
 		}
 	}
+}
+
+func TestTimesBetweenFramesAreAddedUp(t *testing.T) {
+	for _, c := range []struct {
+		name, stamps string
+		last         time.Duration
+		warned       bool
+	}{
+		{"several messages", "0 0.01 0.04 0.01 0.04 0.01", 110 * time.Millisecond, true},
+		{"one at a steady rate", "0 0.1 0.1 0.1001 0.0999 0.1 0.1 0.1", 700 * time.Millisecond, true},
+		{"a clock from 0", "0 0.1 0.2 0.3 0.4 0.5 0.6 0.7", 700 * time.Millisecond, false},
+		{"a coarse clock", "0 0 0 1 1 1 1 2 2 2", 2 * time.Second, false},
+		{"a loose order", "5 4.99 5.1 5.09 5.2 5.19 5.3 5.29", 5290 * time.Millisecond, false},
+	} {
+		log, warned := "("+strings.ReplaceAll(c.stamps, " ", ") can0 123#\n(")+") can0 123#\n", false
+		var frame, last ingest.Frame
+		reader := candump.NewLogReader(strings.NewReader(log), func(_ int, problem string) { warned = strings.Contains(problem, "candump -td") })
+		for reader.Read(&frame) == nil {
+			last = frame
+		}
+		if last.Time != c.last || warned != c.warned {
+			t.Errorf("%s: it ends at %v, and the warning is %v", c.name, last.Time, warned)
+		}
+	}
+}
+
+func FuzzLogReader(f *testing.F) {
+	frametest.Fuzz(f, candump.NewLogReader, testlogs.Short("candump screen"), []byte("(0) a 123#\n(0.4) a 123#\n(0.1) a 123#\n(0.4) a 123#\n(0.1) a 123#\n"))
 }
 
 func FuzzReader(f *testing.F) {

@@ -9,6 +9,9 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/iotest"
+
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/ingest/dbc"
@@ -42,6 +45,51 @@ func Example() {
 	value, _ := definition.Value([]byte{0, 0, 0, 0xE0, 0x2E, 0, 0, 0})
 	fmt.Println(match.Name, value, definition.Unit, definition.J1939)
 	// Output: engine.EEC1.Speed 1500 rpm true
+}
+
+func TestAFileIsReadHoweverItWasSaved(t *testing.T) {
+	text := strings.Replace(file, `"rpm"`, `"°/s"`, 1)
+	for name, saved := range map[string]string{
+		"with a mark":   "\uFEFF" + strings.ReplaceAll(strings.TrimPrefix(text, "VERSION \"\"\n"), "\n", "\r\n"),
+		"old Macintosh": strings.ReplaceAll(text, "\n", "\r"),
+		"Windows-1252":  strings.ReplaceAll(text, "°", "\xB0"),
+		"UTF-16":        testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text))(t),
+	} {
+		found := testenv.Must(dbc.Read("engine", iotest.OneByteReader(strings.NewReader(saved))))(t).Find("Speed")
+		if len(found) != 1 {
+			t.Fatalf("%s: got %v", name, found)
+		}
+		if definition := testenv.Must(found[0].Define())(t); definition.Unit != "°/s" || !definition.J1939 {
+			t.Errorf("%s: got %+v", name, definition)
+		}
+	}
+}
+
+func TestJ1939IsDecidedForEachMessage(t *testing.T) {
+	const message = "BO_ 2364540158 M: 8 X\n SG_ S : 0|16@1+ (1,0) [0|0] \"\" X\n"
+	own := func(format string) string { return `BA_ "VFrameFormat" BO_ 2364540158 ` + format + ";\n" }
+	const list, byDefault = `BA_DEF_ BO_ "VFrameFormat" ENUM "J1939PG","ExtendedCAN";` + "\n", `BA_DEF_DEF_ "VFrameFormat" "J1939PG";` + "\n"
+	for attributes, want := range map[string]bool{
+		"": false, byDefault: true, list + own("0"): true, list + byDefault + own("1"): false, own("3"): true, own(`"J1939PG"`): true,
+		`BA_ "ProtocolType" "J1939";` + "\n" + own("1"): false,
+	} {
+		database := testenv.Must(dbc.Parse("f", message+attributes))(t)
+		if got := testenv.Must(database.Find("S")[0].Define())(t).J1939; got != want {
+			t.Errorf("with %q it is %v", attributes, got)
+		}
+		if database.SetJ1939(!want); testenv.Must(database.Find("S")[0].Define())(t).J1939 == want {
+			t.Errorf("with %q the config does not override it", attributes)
+		}
+	}
+}
+
+func TestASaturatedNOxValueIsNoReading(t *testing.T) {
+	database := testenv.Must(dbc.Parse("f", "BO_ 2565869310 M: 8 X\n SG_ Gas : 0|16@1+ (0.05,-200) [0|0] \"ppm\" X\n SG_ Other : 0|16@1+ (1,0) [0|0] \"\" X\n"))(t)
+	for _, c := range []struct{ name, data, want string }{{"Gas", "\xFF\xFA", "NaN"}, {"Gas", "\x00\xFA", "3000"}, {"Other", "\xFF\xFA", "64255"}} {
+		if got, _ := testenv.Must(database.Find(c.name)[0].Define())(t).Value([]byte(c.data)); fmt.Sprint(got) != c.want {
+			t.Errorf("%s of %X is %v", c.name, c.data, got)
+		}
+	}
 }
 
 func TestDecoding(t *testing.T) {
@@ -125,8 +173,9 @@ func TestPublicFilesLoadAndAgreeWithCanmatrix(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add(file, []byte("12345678"))
+	f.Add(file+`BA_DEF_ BO_ "VFrameFormat" ENUM "a","J1939PG";`+"\r"+`BA_ "VFrameFormat" BO_ 2364540158 1;`, []byte("1234"))
 	f.Fuzz(func(t *testing.T, text string, data []byte) {
-		database, err := dbc.Parse("f", text)
+		database, err := dbc.Read("f", strings.NewReader(text))
 		if err != nil {
 			return
 		}

@@ -48,6 +48,9 @@ func (d *Database) isJ1939(m *message) bool {
 func (d *Database) Find(name string) []Match {
 	const unplaced = 0xC0000000 // the pseudo-message of signals that are in no frame
 	var matches []Match
+	if name == "" {
+		matches = make([]Match, 0, d.signals)
+	}
 	for _, m := range d.messages {
 		for _, s := range m.signals {
 			if m.id != unplaced && (name == "" || name == s.name || name == m.name+"."+s.name || name == d.name+"."+m.name+"."+s.name) {

@@ -6,16 +6,24 @@
 package dbc
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
+	"iter"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/noxd-project/noxd/internal/charset"
 )
 
 // maxSignals is ten times what the whole J1939 standard defines.
 const maxSignals = 200_000
+
+// mostRanges bounds the lists within one statement.
+const mostRanges = 1 << 16
 
 // Database is one file.
 type Database struct {
@@ -66,15 +74,30 @@ var (
 )
 
 // Parse reads a file's text. Its name is the first part of a fully qualified signal's.
-func Parse(name, text string) (*Database, error) {
+func Parse(name, text string) (*Database, error) { return parse(name, strings.Lines(text)) }
+
+// Read is Parse for a file in any usual encoding. It holds one line at a time, of up to 32 MiB.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func Read(name string, r io.Reader) (*Database, error) {
+	lines := charset.Lines(r, 32<<20)
+	d, err := parse(name, func(yield func(string) bool) {
+		for lines.Scan() && yield(strings.TrimPrefix(charset.Legacy(lines.Bytes()), "\uFEFF")) {
+		}
+	})
+	return d, cmp.Or(lines.Err(), err)
+}
+
+func parse(name string, lines iter.Seq[string]) (*Database, error) {
 	d := &Database{name: name, byID: map[uint32]*message{}}
 	var (
-		current   *message
-		inComment bool
-		number    int
+		current             *message
+		inComment, isMarked bool
+		number              int
 	)
-	for line := range strings.Lines(text) {
+	for line := range lines {
 		number++
+		isMarked = isMarked || strings.Contains(line, "VERSION") || strings.Contains(line, "NS_")
 		line = strings.TrimSpace(line)
 		if inComment || strings.HasPrefix(line, "CM_ ") { // it may run over lines, and quote anything
 			inComment = !strings.HasSuffix(line, ";") && inComment != (strings.Count(strings.ReplaceAll(line, `\"`, ""), `"`)%2 == 1) ||
@@ -83,7 +106,9 @@ func Parse(name, text string) (*Database, error) {
 		}
 		switch keyword, _, _ := strings.Cut(strings.ReplaceAll(line, "\t", " "), " "); {
 		case keyword == "BO_":
-			current = d.addMessage(line)
+			if current = d.addMessage(line); len(d.messages) > maxSignals {
+				return nil, fmt.Errorf("it has over %d messages; keep only those that you need", maxSignals)
+			}
 		case keyword == "SG_" && current != nil:
 			if d.addSignal(current, line, number); d.signals > maxSignals {
 				return nil, fmt.Errorf("it has over %d signals; keep only the messages that you need", maxSignals)
@@ -92,7 +117,7 @@ func Parse(name, text string) (*Database, error) {
 			d.annotate(line)
 		}
 	}
-	if len(d.messages) == 0 && !strings.Contains(text, "VERSION") && !strings.Contains(text, "NS_") {
+	if len(d.messages) == 0 && !isMarked {
 		return nil, errors.New("it is not a DBC file")
 	}
 	return d, nil
@@ -118,8 +143,9 @@ func (d *Database) addSignal(m *message, line string, number int) {
 	if head == nil {
 		return
 	}
+	name := strings.Clone(head[1]) // which lets its line go
 	// A bare "m" is a switch in some hand-written files.
-	s := &signal{name: head[1], short: head[1], line: number, switched: head[3] != "", isSwitch: head[4] != "" || head[2] == "m"}
+	s := &signal{name: name, short: name, line: number, switched: head[3] != "", isSwitch: head[4] != "" || head[2] == "m"}
 	m.signals = append(m.signals, s)
 	d.signals++
 	if value, err := strconv.ParseUint(head[3], 10, 64); err == nil {
@@ -135,7 +161,7 @@ func (d *Database) addSignal(m *message, line string, number int) {
 	s.bits, errs[1] = strconv.Atoi(body[2])
 	s.scale, errs[2] = strconv.ParseFloat(body[5], 64)
 	s.offset, errs[3] = strconv.ParseFloat(body[6], 64)
-	if s.bigEndian, s.signed, s.unit = body[3] == "0", body[4] == "-", body[7]; errors.Join(errs[:]...) != nil {
+	if s.bigEndian, s.signed, s.unit = body[3] == "0", body[4] == "-", strings.Clone(body[7]); errors.Join(errs[:]...) != nil {
 		s.flaw = "one of its numbers cannot be read"
 	}
 }
@@ -167,7 +193,11 @@ func (d *Database) annotate(line string) {
 	} else if match := switchLine.FindStringSubmatch(line); match != nil {
 		if _, s := d.find(match[1], match[2]); s != nil {
 			s.switched, s.by, s.values = true, match[3], nil
-			for _, ends := range valueRange.FindAllStringSubmatch(match[4], -1) {
+			ranges := valueRange.FindAllStringSubmatch(match[4], mostRanges+1)
+			if len(ranges) > mostRanges {
+				s.flaw = "its multiplexer's values are in too many ranges"
+			}
+			for _, ends := range ranges {
 				from, _ := strconv.ParseUint(ends[1], 10, 64)
 				to, _ := strconv.ParseUint(ends[2], 10, 64)
 				s.values = append(s.values, [2]uint64{from, to})
@@ -186,7 +216,7 @@ func (d *Database) annotate(line string) {
 			m.period = time.Duration(millis) * time.Millisecond
 		}
 	} else if match := frameFormats.FindStringSubmatch(line); match != nil {
-		d.formats = strings.Split(match[1], ",")
+		d.formats = strings.SplitN(match[1], ",", mostRanges)
 	} else if protocol.MatchString(line) {
 		d.j1939 = true
 	}

@@ -21,6 +21,11 @@ type clock struct {
 	daysFrom1900 bool    // its numbers are a spreadsheet's dates
 	order        string  // of a date with slashes or hyphens: "dmy", "mdy", or empty if that is not known
 
+	progress
+}
+
+// progress is what a clock keeps from row to row, and so also from one header to the next.
+type progress struct {
 	rows       int
 	last, days time.Duration // for a time of day that passes midnight
 }

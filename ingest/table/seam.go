@@ -141,7 +141,11 @@ func (r *Reader) followHeader() error {
 		r.section, err = settle(h, r.ahead, signals, options, r.warn)
 	}
 	if err == nil {
-		r.ahead, r.section.channels[0].rows = r.ahead[h.first:], old.channels[0].rows
+		read := old.channels[max(0, slices.IndexFunc(old.channels, func(c *channel) bool { return c.signals != nil }))]
+		for _, c := range r.section.channels {
+			c.progress = read.progress
+		}
+		r.ahead = r.ahead[h.first:]
 		err = r.bind()
 	}
 	if err != nil {

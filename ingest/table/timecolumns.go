@@ -51,16 +51,27 @@ func (s *section) try(t timeName, rows []sampleRow, options Options) *trial {
 			}
 			continue
 		}
-		if n := len(tr.values); n > 0 && value > tr.values[n-1] {
-			tr.steps = append(tr.steps, value-tr.values[n-1])
-		} else if n > 0 && value < tr.values[n-1] {
-			tr.falls++
-		}
-		tr.values = append(tr.values, value)
+		tr.add(value, s.long != nil)
 	}
 	slices.Sort(tr.steps)
 	tr.numeric = 2*numbers > len(tr.values)
 	return tr
+}
+
+// add takes the next time. With a reading to a row, the rows of one moment count as one.
+func (t *trial) add(value float64, long bool) {
+	if n := len(t.values); n > 0 {
+		switch step := value - t.values[n-1]; {
+		case step > 0:
+			t.steps = append(t.steps, step)
+		case long && step > -1:
+			t.cells--
+			return
+		case step < 0:
+			t.falls++
+		}
+	}
+	t.values = append(t.values, value)
 }
 
 // dateColumn returns the column that has the dates for a time column, or −1.
@@ -100,7 +111,7 @@ func (t *trial) step() float64 {
 	if len(t.steps) == 0 {
 		return 0
 	}
-	return t.steps[len(t.steps)/2]
+	return t.steps[(len(t.steps)-1)/2]
 }
 
 // isOtherQuantity reports whether the column has a unit that is known, and is none of time.
@@ -140,11 +151,16 @@ func (s *section) chooseClocks(rows []sampleRow, options Options, warn func(stri
 		s.decide("It is read at %g rows a second, without a time column.", options.RateHz)
 		return []*clock{{column: -1, date: -1, seconds: 1 / options.RateHz}}, nil
 	}
-	var trials []*trial
+	var trials, doubted []*trial
 	for _, t := range s.times {
-		if tr := s.try(t, rows, options); !tr.isOtherQuantity() || options.Time != "" {
+		if tr := s.try(t, rows, options); !tr.isOtherQuantity() {
 			trials = append(trials, tr)
+		} else if tr.sure() {
+			doubted = append(doubted, tr)
 		}
+	}
+	if trials == nil {
+		trials = doubted // the config may give its unit, or else the error names it
 	}
 	chosen, err := choose(trials, warn)
 	if err != nil {

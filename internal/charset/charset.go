@@ -2,6 +2,7 @@
 package charset
 
 import (
+	"bufio"
 	"bytes"
 	"io"
 	"unicode/utf8"
@@ -33,6 +34,24 @@ func Legacy(text []byte) string {
 		text, _ = charmap.Windows1252.NewDecoder().Bytes(text) // every byte has a meaning
 	}
 	return string(text)
+}
+
+// Lines scans a file of any line ends, and converts it if it is UTF-16. A line may be as long as longest.
+func Lines(r io.Reader, longest int) *bufio.Scanner {
+	in := bufio.NewReader(r)
+	head, _ := in.Peek(4) // an error comes again when the scanner gets there
+	if r = Widen(head, in); r == nil {
+		r = in
+	}
+	lines := bufio.NewScanner(r)
+	lines.Buffer(nil, longest)
+	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
+		if end := bytes.IndexAny(data, "\r\n"); end >= 0 && end+1 < len(data) && data[end] == '\r' && data[end+1] != '\n' {
+			return end + 1, data[:end], nil
+		}
+		return bufio.ScanLines(data, atEOF)
+	})
+	return lines
 }
 
 // Decode converts a whole file, and drops its byte-order mark. Old Macintosh line ends become new-lines.
