@@ -22,7 +22,7 @@ const (
 	firstFrames = 256     // that wait in any case, for a second bus to show
 )
 
-// bus decodes frames into rows. If the log has several buses, it merges them by their times.
+// bus decodes frames into rows. Once one bus of the log has run behind another, it merges them by their times.
 type bus struct {
 	*j1939.Decoder
 	log   *log
@@ -43,7 +43,7 @@ type lane struct {
 	bus      string
 	rows     fifo.Queue[waitingRow]
 	last     [2]time.Duration // of its frames, the latest first
-	joinedUp bool             // it has had a frame that was not behind the rows that have left
+	joinedUp bool             // since the skew showed, it has had a frame that was not behind the rows that have left
 }
 
 type waitingRow struct {
@@ -67,12 +67,12 @@ func (b *bus) Read(row *ingest.Row) error {
 			continue
 		}
 		row.Time, row.Line, row.Samples = b.frame.Time, b.log.frames.Line(), b.Decode(row.Samples[:0], &b.frame)
-		b.frames++
-		if b.waiting == 0 && len(b.lanes) == 1 && b.lanes[0].bus == b.frame.Bus {
-			b.given, b.lanes[0].last = row.Time, [2]time.Duration{row.Time, row.Time}
+		l := b.follow(row.Time)
+		if !b.skewed && b.waiting == 0 && b.frames > firstFrames {
+			b.given = row.Time
 			return nil
 		}
-		b.hold(row)
+		b.hold(l, row)
 	}
 }
 
@@ -89,7 +89,7 @@ func (b *bus) due() *lane {
 			earliest = l
 		}
 	}
-	if everyLane || len(b.lanes) == 1 || b.end != nil || b.waiting > mostWaiting || earliest.rows.Front().turn < min(b.recent[0], b.recent[1])-mostSkew {
+	if everyLane || !b.skewed || b.end != nil || b.waiting > mostWaiting || earliest.rows.Front().turn < min(b.recent[0], b.recent[1])-mostSkew {
 		return earliest
 	}
 	return nil
@@ -107,25 +107,35 @@ func (b *bus) lane() *lane {
 	return b.lanes[len(b.lanes)-1]
 }
 
-func (b *bus) hold(row *ingest.Row) {
-	l, t := b.lane(), row.Time
-	if b.frames == 1 {
-		b.recent = [2]time.Duration{t, t}
-	}
-	before := b.recent[0]
-	b.recent = [2]time.Duration{t, before}
-	if lag := before - t; !b.skewed && lag > busJitter && lag <= mostSkew && t >= l.last[0] {
-		b.skewed = true
-		b.log.warn(0, fmt.Sprintf("%s runs %.1f s behind another bus; they are merged by their stamps, so a clock that is off shifts its signals", l.bus, lag.Seconds()))
+// follow notes the time of the frame that was just read, and returns its lane.
+func (b *bus) follow(t time.Duration) *lane {
+	l, lag := b.lane(), b.recent[0]-t
+	if b.frames++; b.frames == 1 {
+		b.recent[0] = t
+	} else if lag > busJitter && lag <= mostSkew && t >= l.last[0] && !b.skewed {
+		b.tellOfSkew(l, lag)
 	}
 	if t < l.last[0]-busJitter && t >= l.last[1] && l.rows.Len() > 0 {
 		l.rows.Back().turn = l.last[1]
 	}
-	l.last = [2]time.Duration{t, l.last[0]}
-	if lag := b.given - t; b.started && !l.joinedUp && lag > busJitter && lag <= mostSkew {
-		return // a bus that starts late and runs behind loses those first moments
+	l.last, b.recent = [2]time.Duration{t, l.last[0]}, [2]time.Duration{t, b.recent[0]}
+	return l
+}
+
+func (b *bus) tellOfSkew(l *lane, lag time.Duration) {
+	loss := ""
+	if b.skewed = true; b.started {
+		loss = ". That much of it is left out here"
 	}
-	l.joinedUp = true
-	l.rows.Push(waitingRow{t, ingest.Row{Time: t, Line: row.Line, Samples: slices.Clone(row.Samples)}})
+	b.log.warn(b.log.frames.Line(), fmt.Sprintf("%s runs %.1f s behind another bus; they are merged by their stamps, so a clock that is off shifts its signals%s",
+		l.bus, lag.Seconds(), loss))
+}
+
+func (b *bus) hold(l *lane, row *ingest.Row) {
+	if lag := b.given - row.Time; b.started && b.skewed && !l.joinedUp && lag > busJitter && lag <= mostSkew {
+		return // its turn has passed
+	}
+	l.joinedUp = b.skewed
+	l.rows.Push(waitingRow{row.Time, ingest.Row{Time: row.Time, Line: row.Line, Samples: slices.Clone(row.Samples)}})
 	b.waiting++
 }

@@ -21,23 +21,24 @@ import (
 	"github.com/noxd-project/noxd/ingest/mf4"
 	"github.com/noxd-project/noxd/ingest/table"
 	"github.com/noxd-project/noxd/ingest/trc"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 // frameFormats are recognised by their first few kilobytes, in this order.
 var frameFormats = []struct {
-	mark     *regexp.Regexp
+	mark     func() *regexp.Regexp
 	open     func(io.Reader, ingest.Warn) ingest.FrameReader
 	timeless bool
 }{
-	{regexp.MustCompile(`^LOGG`), blf.NewReader, false},
-	{regexp.MustCompile(`(?m)^\W{0,3}# Logger type: ?C|^Timestamp\W(Lost\W)?(Type\W)?ID\W(Length\W)?Data\s*\n[\dT:./ -]+\W([01]\W)?[0189]\W[[:xdigit:]]+\W`), clx000.NewReader, false},
-	{regexp.MustCompile(`^\W{0,6}BUSMASTER `), busmaster.NewReader, false},
-	{regexp.MustCompile(`^\W{0,3}timestamp,arbitration_id,extended,`), cancsv.NewReader, false},
-	{regexp.MustCompile(`(?i)^\W{0,3}(Time ?Stamp|TimestampEpoch)"?[,;].*\bID\b.*\b(D1|DataBytes)\b`), cancsv.NewReader, false},
-	{regexp.MustCompile(`(?m)^\W{0,3};\$FILEVERSION|^;.*(Message Number|Time Offset)|^\s*\d+\)\s+\d+\s+[[:xdigit:]]{4,8}\s+\d\s`), trc.NewReader, false},
-	{regexp.MustCompile(`(?m)^base\s+(hex|dec)\b|^\s*-?\d+\.\d+\s+(CANFD\s+\d+|\d+\s+\w+)\s+[RT]x\s`), asc.NewReader, false},
-	{regexp.MustCompile(`(?m)^\W{0,4}\(-?\d[\d.: -]*\)\s+\S+\s+([[:xdigit:]]+#|.*[[:xdigit:]]{3}\s+[\[{]\w+[\]}])`), candump.NewLogReader, false},
-	{regexp.MustCompile(`(?m)^\s*(<0x[[:xdigit:]]+>|\w+\s+([RT]X \S \S\s+)?[[:xdigit:]]{3,8})\s+[\[{]\w+[\]}]`), candump.NewReader, true},
+	{lazy.Regexp(`^LOGG`), blf.NewReader, false},
+	{lazy.Regexp(`(?m)^\W{0,3}# Logger type: ?C|^Timestamp\W(Lost\W)?(Type\W)?ID\W(Length\W)?Data\s*\n[\dT:./ -]+\W([01]\W)?[0189]\W[[:xdigit:]]+\W`), clx000.NewReader, false},
+	{lazy.Regexp(`^\W{0,6}BUSMASTER `), busmaster.NewReader, false},
+	{lazy.Regexp(`^\W{0,3}timestamp,arbitration_id,extended,`), cancsv.NewReader, false},
+	{lazy.Regexp(`(?i)^\W{0,3}(Time ?Stamp|TimestampEpoch)"?[,;].*\bID\b.*\b(D1|DataBytes)\b`), cancsv.NewReader, false},
+	{lazy.Regexp(`(?m)^\W{0,3};\$FILEVERSION|^;.*(Message Number|Time Offset)|^\s*\d+\)\s+\d+\s+[[:xdigit:]]{4,8}\s+\d\s`), trc.NewReader, false},
+	{lazy.Regexp(`(?m)^base\s+(hex|dec)\b|^\s*-?\d+\.\d+\s+(CANFD\s+\d+|\d+\s+\w+)\s+[RT]x\s`), asc.NewReader, false},
+	{lazy.Regexp(`(?m)^\W{0,4}\(-?\d[\d.: -]*\)\s+\S+\s+([[:xdigit:]]+#|.*[[:xdigit:]]{3}\s+[\[{]\w+[\]}])`), candump.NewLogReader, false},
+	{lazy.Regexp(`(?m)^\s*(<0x[[:xdigit:]]+>|\w+\s+([RT]X \S \S\s+)?[[:xdigit:]]{3,8})\s+[\[{]\w+[\]}]`), candump.NewReader, true},
 }
 
 // recognise sets l.frames for a CAN log, and l.measurement for an MDF file. Anything else that is text may be a table.
@@ -59,7 +60,7 @@ func (l *log) recognise(head []byte) error {
 	for _, size := range []int{1 << 10, sniffSize} {
 		part := head[:min(size, len(head))]
 		for _, format := range frameFormats {
-			if format.mark.Match(part) {
+			if format.mark().Match(part) {
 				l.frames, l.timeless = format.open(l.in, l.warn), format.timeless
 				return nil
 			}
@@ -80,10 +81,10 @@ var errUnknown = errors.New(`its format is not known; noxd reads the CAN logs of
 	`and python-can, MDF files, and CSV with a column for each signal, plain or gzipped; save a workbook as CSV`)
 
 // frameColumns are those of a CAN log: an identifier, and later a length or the data.
-var frameColumns = regexp.MustCompile(`(?im)(^|[,;\t|])\W*((can|frame|message|msg|arb\w*)[ _-]?)?(id|identifier)\b.*[,;\t|]\W*(dlc|payload|data|(d|b|byte|data) ?[01])\b`)
+var frameColumns = lazy.Regexp(`(?im)(^|[,;\t|])\W*((can|frame|message|msg|arb\w*)[ _-]?)?(id|identifier)\b.*[,;\t|]\W*(dlc|payload|data|(d|b|byte|data) ?[01])\b`)
 
 // listsFrames reports whether a text that is in no known format seems to be a CAN log. It only explains a failure.
-func (l *log) listsFrames() bool { return frameColumns.Match(l.start) }
+func (l *log) listsFrames() bool { return frameColumns().Match(l.start) }
 
 // readFrame returns the next frame of the chosen channel.
 func (l *log) readFrame(frame *ingest.Frame) error {
@@ -119,7 +120,7 @@ type rowReader interface {
 // a new one if that is nil.
 func (l *log) rows(signals []ingest.Signal, decoder *j1939.Decoder) (rows rowReader, jitter time.Duration, err error) {
 	switch {
-	case l.measurement != nil && (l.frames == nil || len(signals) > 0 && l.measurement.Has(signals[0].Key())):
+	case l.measurement != nil && (l.frames == nil || isReadyDecoded(l.measurement, signals)):
 		rows, err = l.measurement.Table(signals)
 		return rows, 0, err
 	case l.frames == nil:
@@ -136,6 +137,15 @@ func (l *log) rows(signals []ingest.Signal, decoder *j1939.Decoder) (rows rowRea
 	}
 	decoder.FaultCodes = l.options.FaultCodes
 	return &bus{log: l, Decoder: decoder}, busJitter, nil
+}
+
+// isReadyDecoded reports whether a bus log also has the signals as channels: the first by its very name, or one that
+// its frames cannot give.
+func isReadyDecoded(file *mf4.File, signals []ingest.Signal) bool {
+	return len(signals) > 0 && slices.ContainsFunc(file.Columns(), func(c ingest.Column) bool { return c.Name == signals[0].Key() }) ||
+		slices.ContainsFunc(signals, func(s ingest.Signal) bool {
+			return s.Definition == nil && file.Has(s.Key()) && !slices.ContainsFunc(j1939.Builtins(), func(b j1939.Builtin) bool { return b.Name == s.Key() })
+		})
 }
 
 // table opens a text as one, unless it seems to be a CAN log and has none of the signals.

@@ -24,7 +24,7 @@ import (
 const errorFlag = 0x20000000
 
 type parser struct {
-	bus    string // the last name seen, kept so that a frame allocates nothing
+	buses  [2]string // the last names seen, kept so that a frame allocates nothing
 	fields [][]byte
 	deltas bool // each stamp is the time since the frame before
 	now    time.Duration
@@ -89,10 +89,14 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 }
 
 func (p *parser) name(bus []byte, frame *ingest.Frame) {
-	if string(bus) != p.bus {
-		p.bus = string(bus)
+	switch string(bus) {
+	case p.buses[0]:
+	case p.buses[1]:
+		p.buses[0], p.buses[1] = p.buses[1], p.buses[0]
+	default:
+		p.buses = [2]string{string(bus), p.buses[0]}
 	}
-	frame.Bus = p.bus
+	frame.Bus = p.buses[0]
 }
 
 // screen reads "can0 [RX B E] 123 [2] 01 02". The length has two digits for CAN FD.

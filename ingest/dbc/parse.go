@@ -11,12 +11,12 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/noxd-project/noxd/internal/charset"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 // maxSignals is ten times what the whole J1939 standard defines.
@@ -62,15 +62,15 @@ type signal struct {
 }
 
 var (
-	messageLine  = regexp.MustCompile(`^BO_\s+(\d+)\s+([^\s:]+)\s*:\s*(\d+)`)
-	signalHead   = regexp.MustCompile(`^SG_\s+([^\s:]+)\s*(m(\d*))?(M)?\s*:?(.*)`)
-	signalBody   = regexp.MustCompile(`^\s*(\d+)\s*\|\s*(\d+)\s*@\s*([01])\s*([+-])\s*\(\s*([^,\s]+)\s*,\s*([^)\s]+)\s*\)[^"]*(?:"([^"]*)")?`)
-	valueType    = regexp.MustCompile(`^SIG_VALTYPE_\s+(\d+)\s+([^\s:]+)\s*:?\s*([12])`)
-	switchLine   = regexp.MustCompile(`^SG_MUL_VAL_\s+(\d+)\s+(\S+)\s+(\S+)\s+([^;]*)`)
-	valueRange   = regexp.MustCompile(`(\d+)\s*-\s*(\d+)`)
-	attribute    = regexp.MustCompile(`^BA_\s+"(\w+)"\s+(?:BO_|SG_)\s+(\d+)\s+(?:([^\s"]+)\s+)?"?([^";\s]+)`)
-	frameFormats = regexp.MustCompile(`^BA_DEF_\s+BO_\s+"VFrameFormat"\s+ENUM\s+([^;]*)`)
-	protocol     = regexp.MustCompile(`^BA_(DEF_DEF_)?\s+"(ProtocolType|VFrameFormat)"\s+"J1939`)
+	messageLine  = lazy.Regexp(`^BO_\s+(\d+)\s+([^\s:]+)\s*:\s*(\d+)`)
+	signalHead   = lazy.Regexp(`^SG_\s+([^\s:]+)\s*(m(\d*))?(M)?\s*:?(.*)`)
+	signalBody   = lazy.Regexp(`^\s*(\d+)\s*\|\s*(\d+)\s*@\s*([01])\s*([+-])\s*\(\s*([^,\s]+)\s*,\s*([^)\s]+)\s*\)[^"]*(?:"([^"]*)")?`)
+	valueType    = lazy.Regexp(`^SIG_VALTYPE_\s+(\d+)\s+([^\s:]+)\s*:?\s*([12])`)
+	switchLine   = lazy.Regexp(`^SG_MUL_VAL_\s+(\d+)\s+(\S+)\s+(\S+)\s+([^;]*)`)
+	valueRange   = lazy.Regexp(`(\d+)\s*-\s*(\d+)`)
+	attribute    = lazy.Regexp(`^BA_\s+"(\w+)"\s+(?:BO_|SG_)\s+(\d+)\s+(?:([^\s"]+)\s+)?"?([^";\s]+)`)
+	frameFormats = lazy.Regexp(`^BA_DEF_\s+BO_\s+"VFrameFormat"\s+ENUM\s+([^;]*)`)
+	protocol     = lazy.Regexp(`^BA_(DEF_DEF_)?\s+"(ProtocolType|VFrameFormat)"\s+"J1939`)
 )
 
 // Parse reads a file's text. Its name is the first part of a fully qualified signal's.
@@ -82,7 +82,10 @@ func Parse(name, text string) (*Database, error) { return parse(name, strings.Li
 func Read(name string, r io.Reader) (*Database, error) {
 	lines := charset.Lines(r, 32<<20)
 	d, err := parse(name, func(yield func(string) bool) {
-		for lines.Scan() && yield(strings.TrimPrefix(charset.Legacy(lines.Bytes()), "\uFEFF")) {
+		for lines.Scan() {
+			if !yield(strings.TrimPrefix(charset.Legacy(lines.Bytes()), "\uFEFF")) {
+				return
+			}
 		}
 	})
 	return d, cmp.Or(lines.Err(), err)
@@ -124,7 +127,7 @@ func parse(name string, lines iter.Seq[string]) (*Database, error) {
 }
 
 func (d *Database) addMessage(line string) *message {
-	match := messageLine.FindStringSubmatch(line)
+	match := messageLine().FindStringSubmatch(line)
 	if match == nil {
 		return nil
 	}
@@ -139,7 +142,7 @@ func (d *Database) addMessage(line string) *message {
 }
 
 func (d *Database) addSignal(m *message, line string, number int) {
-	head := signalHead.FindStringSubmatch(line)
+	head := signalHead().FindStringSubmatch(line)
 	if head == nil {
 		return
 	}
@@ -151,7 +154,7 @@ func (d *Database) addSignal(m *message, line string, number int) {
 	if value, err := strconv.ParseUint(head[3], 10, 64); err == nil {
 		s.values = [][2]uint64{{value, value}}
 	}
-	body := signalBody.FindStringSubmatch(head[5])
+	body := signalBody().FindStringSubmatch(head[5])
 	if body == nil {
 		s.flaw = `it is not "start|length@order sign (scale,offset)"`
 		return
@@ -186,14 +189,14 @@ func (m *message) signal(short string) *signal {
 }
 
 func (d *Database) annotate(line string) {
-	if match := valueType.FindStringSubmatch(line); match != nil {
+	if match := valueType().FindStringSubmatch(line); match != nil {
 		if _, s := d.find(match[1], match[2]); s != nil {
 			s.float = true
 		}
-	} else if match := switchLine.FindStringSubmatch(line); match != nil {
+	} else if match := switchLine().FindStringSubmatch(line); match != nil {
 		if _, s := d.find(match[1], match[2]); s != nil {
 			s.switched, s.by, s.values = true, match[3], nil
-			ranges := valueRange.FindAllStringSubmatch(match[4], mostRanges+1)
+			ranges := valueRange().FindAllStringSubmatch(match[4], mostRanges+1)
 			if len(ranges) > mostRanges {
 				s.flaw = "its multiplexer's values are in too many ranges"
 			}
@@ -203,7 +206,7 @@ func (d *Database) annotate(line string) {
 				s.values = append(s.values, [2]uint64{from, to})
 			}
 		}
-	} else if match := attribute.FindStringSubmatch(line); match != nil {
+	} else if match := attribute().FindStringSubmatch(line); match != nil {
 		switch m, s := d.find(match[2], match[3]); {
 		case m != nil && match[1] == "SystemMessageLongSymbol":
 			m.name = match[4]
@@ -215,9 +218,9 @@ func (d *Database) annotate(line string) {
 			millis, _ := strconv.ParseUint(match[4], 10, 16)
 			m.period = time.Duration(millis) * time.Millisecond
 		}
-	} else if match := frameFormats.FindStringSubmatch(line); match != nil {
+	} else if match := frameFormats().FindStringSubmatch(line); match != nil {
 		d.formats = strings.SplitN(match[1], ",", mostRanges)
-	} else if protocol.MatchString(line) {
+	} else if protocol().MatchString(line) {
 		d.j1939 = true
 	}
 }

@@ -3,7 +3,6 @@ package mf4
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,6 +10,7 @@ import (
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/internal/names"
 	"github.com/noxd-project/noxd/ingest/j1939"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 // catalogue has the numeric channels that are not a time or part of a bus frame.
@@ -32,8 +32,8 @@ type sender struct {
 
 // A tool that decodes a bus log says in a group's comment or name which message it holds.
 var (
-	byPGN        = regexp.MustCompile(`\bPGN ?= ?0x([[:xdigit:]]{1,5})\b.*\bSA ?= ?0x([[:xdigit:]]{1,2})\b`)
-	byIdentifier = regexp.MustCompile(`\bID ?= ?0x([01]?[[:xdigit:]]{7})\b`)
+	byPGN        = lazy.Regexp(`\bPGN ?= ?0x([[:xdigit:]]{1,5})\b.*\bSA ?= ?0x([[:xdigit:]]{1,2})\b`)
+	byIdentifier = lazy.Regexp(`\bID ?= ?0x([01]?[[:xdigit:]]{7})\b`)
 )
 
 func senderIn(description string) *sender {
@@ -41,10 +41,10 @@ func senderIn(description string) *sender {
 		value, _ := strconv.ParseUint(digits, 16, 32) // the patterns allow only a few
 		return uint32(value)
 	}
-	if m := byPGN.FindStringSubmatch(description); m != nil {
+	if m := byPGN().FindStringSubmatch(description); m != nil {
 		return &sender{hex(m[1]), uint8(hex(m[2]))}
 	}
-	if m := byIdentifier.FindStringSubmatch(description); m != nil {
+	if m := byIdentifier().FindStringSubmatch(description); m != nil {
 		return &sender{j1939.PGN(hex(m[1])), uint8(hex(m[1]))}
 	}
 	return nil

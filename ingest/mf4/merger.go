@@ -23,6 +23,9 @@ type cursor struct {
 	order   int // which settles a tie
 }
 
+// otherUnits have the seconds in a unit of time that a writer may state, though the standard asks for seconds.
+var otherUnits = map[string]float64{"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "min": 60, "h": 3600}
+
 // byTime is a heap of cursors.
 type byTime []*cursor
 
@@ -59,10 +62,8 @@ func (m *merger) add(g *group) (*cursor, error) {
 	if err := m.file.prepare(g, g.channels[i]); err != nil {
 		return nil, err
 	}
-	c := &cursor{records: m.file.records(g), clock: g.channels[i], seconds: 1, index: -1, order: len(m.unstarted)}
-	if m.file.unit(c.clock) == "ms" { // the standard asks for seconds
-		c.seconds = 1e-3
-	}
+	c := &cursor{records: m.file.records(g), clock: g.channels[i], index: -1, order: len(m.unstarted)}
+	c.seconds = cmp.Or(otherUnits[m.file.unit(c.clock)], 1)
 	m.unstarted = append(m.unstarted, c)
 	return c, nil
 }

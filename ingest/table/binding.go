@@ -34,6 +34,7 @@ func (r *Reader) bind() error {
 	}
 	switch {
 	case s.long != nil:
+		clear(s.long.signals)
 		for _, row := range s.sample {
 			if _, _, err := s.long.find(row.cells); err != nil {
 				return err

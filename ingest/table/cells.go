@@ -2,12 +2,15 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"math"
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/noxd-project/noxd/ingest/internal/text"
 )
 
 // split appends a line's trimmed cells to dst[:0]. A cell cannot span lines, so a stray quote costs only its own.
@@ -132,22 +135,25 @@ var (
 )
 
 func (n notation) parse(cell []byte) (float64, error) {
+	if value, ok := text.Plain(cell, cmp.Or(n.decimal, '.')); ok {
+		return value, nil
+	}
 	value, err := strconv.ParseFloat(string(cell), 64)
 	if err != nil || n.decimal == ',' {
-		text := tidy.Replace(string(cell))
+		bare := tidy.Replace(string(cell))
 		switch {
-		case groupedBy[' '].MatchString(text):
-			text = strings.ReplaceAll(text, " ", "")
-		case n.decimal == 0 && groupedBy[','].MatchString(text), n.decimal == ',' && !n.grouped && groupedBy['.'].MatchString(text) &&
-			!strings.Contains(text, ","):
+		case groupedBy[' '].MatchString(bare):
+			bare = strings.ReplaceAll(bare, " ", "")
+		case n.decimal == 0 && groupedBy[','].MatchString(bare), n.decimal == ',' && !n.grouped && groupedBy['.'].MatchString(bare) &&
+			!strings.Contains(bare, ","):
 			return math.NaN(), errAmbiguous
-		case n.decimal != 0 && groupedBy[otherMark(n.decimal)].MatchString(text):
-			text = strings.ReplaceAll(text, string(otherMark(n.decimal)), "")
+		case n.decimal != 0 && groupedBy[otherMark(n.decimal)].MatchString(bare):
+			bare = strings.ReplaceAll(bare, string(otherMark(n.decimal)), "")
 		}
 		if n.decimal != '.' {
-			text = strings.Replace(text, ",", ".", 1)
+			bare = strings.Replace(bare, ",", ".", 1)
 		}
-		value, err = strconv.ParseFloat(text, 64)
+		value, err = strconv.ParseFloat(bare, 64)
 	}
 	if err != nil || math.IsNaN(value) || math.IsInf(value, 0) {
 		return math.NaN(), errNotANumber

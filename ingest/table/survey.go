@@ -7,6 +7,7 @@ import (
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/internal/charset"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 // survey is the state of reading every column.
@@ -106,8 +107,8 @@ func (r *Reader) bindEveryName(from int) error {
 const numberPattern = `(-?\d+(?:[.,]\d+)?)`
 
 var (
-	keyedNumber    = regexp.MustCompile(`(\pL[\pL\d_]{0,30}) ?[:=] ?` + numberPattern + ` ?([^\s\d/,;|][^\s,;|]{0,11})?`)
-	numberWithUnit = regexp.MustCompile(`^` + numberPattern + ` ?([\pL%°][^\s:]{0,11})$`)
+	keyedNumber    = lazy.Regexp(`(\pL[\pL\d_]{0,30}) ?[:=] ?` + numberPattern + ` ?([^\s\d/,;|][^\s,;|]{0,11})?`)
+	numberWithUnit = lazy.Regexp(`^` + numberPattern + ` ?([\pL%°][^\s:]{0,11})$`)
 )
 
 // numbersWithin returns the numbers in a column whose cells are such as "412 ppm" or "NOx11:412 ppm / NOx21:3 ppm",
@@ -120,10 +121,10 @@ func (s *section) numbersWithin(place int, whole ingest.Column) (parts []ingest.
 			return nil
 		}
 		cell := charset.Legacy(raw)
-		if m := numberWithUnit.FindStringSubmatch(cell); m != nil {
+		if m := numberWithUnit().FindStringSubmatch(cell); m != nil {
 			return []ingest.Column{{Name: whole.Name, Unit: m[2], From: whole.Name, Pattern: `^` + numberPattern}}
 		}
-		for _, m := range keyedNumber.FindAllStringSubmatch(cell, mostParts) {
+		for _, m := range keyedNumber().FindAllStringSubmatch(cell, mostParts) {
 			if !strings.ContainsAny(m[3], ":=") {
 				whole.Unit = m[3]
 			}

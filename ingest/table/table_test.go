@@ -90,6 +90,7 @@ var timeCases = map[string]tableCase{
 	"day numbers":               {text: timed("Timestamp", "45720.4166666667", "45720.4166782407", "45720.4166898148"), want: dated},
 	"or seconds at 10 kHz":      {text: timed("Time", "45720.0000", "45720.0001", "45720.0002"), want: "refused: …a spreadsheet's days"},
 	"seconds of the day":        {text: timed("Time", "45720.1", "45720.2", "45720.3"), want: "45720.1:7 45720.2:8 45720.3:9"},
+	"and in bursts":             {text: timed("SECONDS", "45720.10001", "45720.10003", "45720.10006"), want: "45720.10001:7 45720.10003:8 45720.10006:9"},
 	"parts of a day":            {text: timed("Time", "0.41666667", "0.41667824", "0.41668981"), want: "refused: …a spreadsheet's days"},
 	"which the config confirms": {text: timed("Time", "0.41666667", "0.41667824", "0.41668981"), options: table.Options{TimeUnit: "d"}, want: "36000:7 36001:8 36002:9"},
 	"Torque": {text: timed("GPS Time; Device Time", "-;04-Mar-2025 10:00:00.000", "-;04-Mar.-2025 10:00:01.000", "-;04-M\xE4r-2025 10:00:02.000"),

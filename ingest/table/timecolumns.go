@@ -265,7 +265,7 @@ func isDayNumber(value float64) bool { return value > 30_000 && value < 60_000 }
 func (t *trial) mayBeDays() bool {
 	const longestStep = 0.0009
 	first := t.values[0]
-	return t.step() > 0 && t.step() < longestStep && (isDayNumber(first) || first < 1 && first > 100*t.step() && !t.stepsAreWholeMicroseconds())
+	return t.step() > 0 && t.steps[len(t.steps)*9/10] < longestStep && (isDayNumber(first) || first < 1 && first > 100*t.step() && !t.stepsAreWholeMicroseconds())
 }
 
 func (t *trial) stepsAreWholeMicroseconds() bool {

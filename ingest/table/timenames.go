@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -83,6 +84,8 @@ func rankOf(label string) (rank int, unit string) {
 	switch {
 	case bare == "t" && secondsIn(unit) == 0 && (label[0] == 'T' || name != "t" && !strings.HasPrefix(name, "t.")):
 		return letterT, unit
+	case bare == "seconds":
+		return slices.Index(sureNames, bare), cmp.Or(unit, "s")
 	case slices.Contains(sureNames, bare):
 		return slices.Index(sureNames, bare), unit
 	case strings.HasSuffix(bare, "time") || strings.HasSuffix(bare, "zeit") || strings.HasSuffix(bare, "timestamp"):

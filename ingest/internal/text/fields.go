@@ -27,11 +27,39 @@ func Seconds(field []byte) (time.Duration, bool) {
 	if t, ok := fixedPoint(field); ok {
 		return t, true
 	}
+	if seconds, ok := Plain(field, '.'); ok {
+		return FromSeconds(seconds)
+	}
 	seconds, err := strconv.ParseFloat(string(field), 64)
 	if err != nil {
 		return 0, false
 	}
 	return FromSeconds(seconds)
+}
+
+// Plain parses a number of up to 15 digits, with or without a minus sign and a decimal mark. Both the digits and the
+// power of ten are exact, so their quotient is what strconv would give, and sooner.
+func Plain(field []byte, mark byte) (float64, bool) {
+	negative := len(field) > 0 && field[0] == '-'
+	if negative {
+		field = field[1:]
+	}
+	digits, decimals := int64(0), -1
+	for i, c := range field {
+		switch {
+		case c-'0' <= 9:
+			digits = 10*digits + int64(c-'0')
+		case c == mark && decimals < 0 && len(field) > 1:
+			decimals = len(field) - 1 - i
+		default:
+			return 0, false
+		}
+	}
+	value := float64(digits) / math.Pow10(max(decimals, 0))
+	if negative {
+		value = -value
+	}
+	return value, len(field) >= 1 && len(field) <= 15
 }
 
 // FromSeconds rounds seconds to the microsecond, and reports whether they are within range.

@@ -3,10 +3,10 @@ package offline
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/noxd-project/noxd/internal/lazy"
 	"github.com/noxd-project/noxd/recording"
 )
 
@@ -28,18 +28,18 @@ type choice struct {
 
 // What a name says of its signal. Each is matched against the name's words.
 var (
-	isNOx      = regexp.MustCompile(`no ?x`)
-	isOtherNOx = regexp.MustCompile(`outlet|ecu|calc|model|estim|status|fmi|stable|heater|mass|flow|\b(out|ds)\b|(sensor|\bs) ?[2-9]|nox ?(12|2\d)\b`)
-	isMeasured = regexp.MustCompile(`flow|temp|boost|torque|imep|o2|lambda`)
-	isOfEngine = regexp.MustCompile(`speed|rpm|drehzahl|torque|moment|load|fuel|inj|rail|egr|agr|air|maf|boost|manifold|intake|pedal|vgt|timing|soi|imep|lambda`)
+	isNOx      = lazy.Regexp(`no ?x`)
+	isOtherNOx = lazy.Regexp(`outlet|ecu|calc|model|estim|status|fmi|stable|heater|mass|flow|\b(out|ds)\b|(sensor|\bs) ?[2-9]|nox ?(12|2\d)\b`)
+	isMeasured = lazy.Regexp(`flow|temp|boost|torque|imep|o2|lambda`)
+	isOfEngine = lazy.Regexp(`speed|rpm|drehzahl|torque|moment|load|fuel|inj|rail|egr|agr|air|maf|boost|manifold|intake|pedal|vgt|timing|soi|imep|lambda`)
 
-	isCounter = regexp.MustCompile(`\b(count|counter|cnt|index|odometer|mileage|distance|hours|total|cumulative|consumed|used|checksum|crc|marker|` +
+	isCounter = lazy.Regexp(`\b(count|counter|cnt|index|odometer|mileage|distance|hours|total|cumulative|consumed|used|checksum|crc|marker|` +
 		`seq|sequence|row|sample|date|timestamp|trip|gps|latitude|longt?itude|lat|lon|altitude|bearing|heading)\b|^(id|nr|no|unnamed.*)$|(^|run |gps |device )time\b`)
-	isDownstream = regexp.MustCompile(`tailpipe|tail pipe|downstream|catal|aftertreatment|adblue|urea|reducing agent|reductant|ammonia|dosing|soot|smoke|opacity|` +
+	isDownstream = lazy.Regexp(`tailpipe|tail pipe|downstream|catal|aftertreatment|adblue|urea|reducing agent|reductant|ammonia|dosing|soot|smoke|opacity|` +
 		`\b(post|after) ?(scr|cat|dpf|doc)|\b(tp|scr|dpf|doc|def|nh3|co|co2|thc|hc|ch4|nmhc|no2|n2o|pn|pm)\b|^no\b`)
 
-	wordBreaks = regexp.MustCompile(`(\p{Ll})(\p{Lu}\p{Ll})|[^\pL\d]+`)
-	brackets   = regexp.MustCompile(`\s*[\[(][^\[(]*[\])]$`)
+	wordBreaks = lazy.Regexp(`(\p{Ll})(\p{Lu}\p{Ll})|[^\pL\d]+`)
+	brackets   = lazy.Regexp(`\s*[\[(][^\[(]*[\])]$`)
 )
 
 // words returns a name in lower case with spaces between its words, however it joins them. Its unit is left out, and
@@ -50,9 +50,9 @@ func (s Starter) words(f recording.Found) string {
 		name = name[strings.LastIndexByte(name, '.')+1:]
 	}
 	if f.Unit != "" && strings.Contains(name, f.Unit) && !strings.Contains(f.Unit, " ") {
-		name = brackets.ReplaceAllString(name, "")
+		name = brackets().ReplaceAllString(name, "")
 	}
-	return strings.ToLower(strings.TrimSpace(wordBreaks.ReplaceAllString(strings.ReplaceAll(name, "NOx", "Nox"), "$1 $2")))
+	return strings.ToLower(strings.TrimSpace(wordBreaks().ReplaceAllString(strings.ReplaceAll(name, "NOx", "Nox"), "$1 $2")))
 }
 
 // usable reports whether a signal varies, and is in most of the logs.
@@ -75,7 +75,7 @@ func (s Starter) isEngineOutNOx(f recording.Found) bool {
 		return false
 	}
 	words := strings.NewReplacer("engine out", "", "aftertreatment", "", "scr intake", "", "scr in", "", "pre scr", "").Replace(s.words(f))
-	return isNOx.MatchString(words) && !isOtherNOx.MatchString(words) && !isDownstream.MatchString(words) && !strings.Contains(words, "post")
+	return isNOx().MatchString(words) && !isOtherNOx().MatchString(words) && !isDownstream().MatchString(words) && !strings.Contains(words, "post")
 }
 
 func (s Starter) chooseNOx() (recording.Found, error) {
@@ -111,11 +111,11 @@ func (s Starter) chooseNOx() (recording.Found, error) {
 // leftOut says why a signal that varies is no input, or returns "".
 func (s Starter) leftOut(f recording.Found) string {
 	switch words := s.words(f); {
-	case isNOx.MatchString(words):
+	case isNOx().MatchString(words):
 		return "NOx"
-	case isDownstream.MatchString(words):
+	case isDownstream().MatchString(words):
 		return "downstream of the engine"
-	case isCounter.MatchString(words) || f.Counts():
+	case isCounter().MatchString(words) || f.Counts():
 		return "a counter, a clock or a position"
 	}
 	return ""
@@ -146,10 +146,10 @@ func (s Starter) chooseInputs(nox recording.Found) (inputs []choice, reasons map
 			continue
 		}
 		c, words := choice{Found: f}, s.words(f)
-		if isMeasured.MatchString(words) {
+		if isMeasured().MatchString(words) {
 			c.bias = 0.03 * (f.Max - f.Min)
 		}
-		if isOfEngine.MatchString(words) {
+		if isOfEngine().MatchString(words) {
 			inputs = append(inputs, c)
 		} else {
 			others = append(others, c)
