@@ -106,8 +106,13 @@ func (s *section) learnNotation(signals []ingest.Signal, options Options) error 
 	if s.notation.decimal == ',' {
 		s.decide("Its numbers have a decimal comma.")
 	}
+	return s.checkNumbers(wanted)
+}
+
+// checkNumbers refuses a number in the columns that could be read in two ways.
+func (s *section) checkNumbers(columns []int) error {
 	for _, row := range s.sample {
-		for _, column := range wanted {
+		for _, column := range columns {
 			if _, err := s.notation.parse(cellAt(row.cells, column)); errors.Is(err, errAmbiguous) {
 				return fmt.Errorf("line %d: %s %w", row.line, text.Quote(row.cells[column]), err)
 			}

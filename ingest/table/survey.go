@@ -22,7 +22,13 @@ type survey struct {
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (r *Reader) SelectAll() error {
 	r.signals, r.bindings, r.survey = nil, nil, &survey{places: map[string]int{}}
-	return r.bind()
+	if err := r.bind(); err != nil {
+		return err
+	}
+	if r.section.long != nil {
+		return r.section.checkNumbers([]int{r.section.long.value})
+	}
+	return r.section.checkNumbers(r.section.places)
 }
 
 // Columns lists the columns that are not times, each by a name that finds it alone.

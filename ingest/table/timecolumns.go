@@ -127,10 +127,12 @@ func (t *trial) rises() bool {
 	if !t.numeric || secondsIn(t.unit) > 0 {
 		return true
 	}
-	const earliestUnixTime = 1e9
-	startsAsAClock := math.Abs(t.values[0]) <= max(2*t.step(), 1) && len(t.steps) == len(t.values)-1 || t.values[0] > earliestUnixTime
+	startsAsAClock := math.Abs(t.values[0]) <= max(2*t.step(), 1) && len(t.steps) == len(t.values)-1 || t.isUnixTime()
 	return t.unit == "" && (t.rank < hasTime || t.rank == letterT && startsAsAClock)
 }
+
+// wanders reports whether the column falls too often for a clock with some bad lines.
+func (t *trial) wanders() bool { return t.falls > 2 && 3*t.falls > len(t.steps) }
 
 // flaw says why another column would serve better, or returns "".
 func (t *trial) flaw() string {
@@ -139,6 +141,8 @@ func (t *trial) flaw() string {
 		return "cannot be read as it stands"
 	case 2*len(t.values) <= t.cells || t.cells == 0:
 		return "has no times"
+	case t.wanders():
+		return "goes up and down"
 	case !t.numeric && len(t.values) > 2 && 2*len(t.steps) < len(t.values)-1 && (t.step() == 0 || t.step() > 1):
 		return "has one time for many rows"
 	}
@@ -190,10 +194,7 @@ func choose(trials []*trial, warn func(string)) ([]*trial, error) {
 	}
 	rising := slices.DeleteFunc(slices.Clone(trials), func(t *trial) bool { return !t.rises() })
 	if len(trials) > 0 && trials[0].sure() {
-		surest := ofRank(trials)
-		if len(surest) > 1 && surest[1].column == surest[0].column+1 { // one time in two forms
-			surest = surest[:1]
-		}
+		surest := oneForEachChannel(ofRank(trials))
 		flaw := surest[0].flaw()
 		if flaw == "" || len(surest) > 1 || len(rising) == 0 || surest[0].refusal != nil && !rising[0].sure() {
 			return surest, nil
@@ -220,28 +221,42 @@ func choose(trials []*trial, warn func(string)) ([]*trial, error) {
 	return rising, nil
 }
 
+// oneForEachChannel takes columns of one name. It drops those that are a signal, or the first one's time in another form.
+func oneForEachChannel(namesakes []*trial) []*trial {
+	if steady := slices.DeleteFunc(slices.Clone(namesakes), (*trial).wanders); len(steady) > 0 {
+		namesakes = steady
+	}
+	first := namesakes[0]
+	if len(namesakes) > 1 && namesakes[1].column == first.column+1 {
+		return namesakes[:1]
+	}
+	return slices.DeleteFunc(namesakes, func(t *trial) bool { return len(t.values) > 0 && len(first.values) > 0 && t.numeric != first.numeric })
+}
+
 // settleUnit sets the clock's unit, and describes it.
 func (t *trial) settleUnit(options Options, warn func(string)) (how string, err error) {
 	const (
-		setUnit = "set time_unit under [table] to s, ms, us, ns, min, h or d"
+		setUnit = "set time_unit under [table] to s, ms, us, ns, min, h or d, or to a multiple such as 100ms"
 
 		doubtfulStep, absurdStep = 10, 100 // for seconds; in milliseconds they are usual
 	)
 	unit := cmp.Or(options.TimeUnit, t.unit)
-	t.clock.seconds = cmp.Or(secondsIn(unit), 1)
+	t.clock.seconds = cmp.Or(options.seconds(), secondsIn(t.unit), 1)
 	switch {
 	case t.refusal != nil:
 		return "", t.refusal
 	case !t.numeric:
 		return t.clock.describeStamps(), nil
-	case unit != "" && secondsIn(unit) == 0:
+	case options.TimeUnit == "" && unit != "" && secondsIn(unit) == 0:
 		return "", fmt.Errorf("the time column %q has the unit %q, which is not known; %s, or name another column as time", t.label, unit, setUnit)
 	case unit != "":
-		how = "numbers in " + strings.Trim(unit, " .")
+		how = "numbers in " + strings.TrimRight(unit, " .")
 	case t.mayBeDays() && (t.values[0] < 1 || t.stepsAreWholeMicroseconds()):
 		return "", fmt.Errorf("the times in %q may be seconds or a spreadsheet's days; %s", t.label, setUnit)
 	case t.mayBeDays():
 		t.clock.seconds = day
+	case t.isUnixTime():
+		how = "Unix time"
 	case t.step() >= absurdStep && len(t.steps) > 1:
 		return "", fmt.Errorf("the times in %q have no unit and lie %g apart, which is too far for seconds; %s", t.label, t.step(), setUnit)
 	default:
@@ -257,6 +272,9 @@ func (t *trial) settleUnit(options Options, warn func(string)) (how string, err 
 	}
 	return how, nil
 }
+
+// isUnixTime holds from the year 2001 on.
+func (t *trial) isUnixTime() bool { return t.values[0] > 1e9 }
 
 // isDayNumber holds for the years 1982 to 2064.
 func isDayNumber(value float64) bool { return value > 30_000 && value < 60_000 }

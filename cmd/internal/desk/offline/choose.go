@@ -17,7 +17,8 @@ var usualInputs = []struct {
 	bias  float64
 }{
 	{[]string{"engine_speed"}, 0}, {[]string{"torque_percent", "load_percent", "pedal"}, 0}, {[]string{"fuel_rate", "fuel_rate_fine"}, 0},
-	{[]string{"rail_pressure", "rail_pressure_command"}, 0}, {[]string{"timing_advance"}, 0}, {[]string{"egr_valve"}, 0}, {[]string{"vgt_command"}, 0},
+	{[]string{"rail_pressure", "rail_pressure_command"}, 0}, {[]string{"timing_advance"}, 0},
+	{[]string{"egr_valve", "egr_valve_command"}, 0}, {[]string{"vgt_command"}, 0},
 	{[]string{"air_flow", "exhaust_flow"}, 35}, {[]string{"egr_flow"}, 20}, {[]string{"boost_pressure", "manifold_pressure", "compressor_outlet_pressure"}, 6},
 }
 
