@@ -88,6 +88,18 @@ func TestSplitFilesAreOneRecording(t *testing.T) {
 	}
 }
 
+func TestLogsMustAgreeInTheirUnits(t *testing.T) {
+	const first = "time,engine_speed [1/min],nox [ppm]\n0,1,10\n"
+	for second, want := range map[string]string{
+		"time,engine_speed (rpm),nox\n1,2,20\n":  "0s [1 10]; 1s [2 20]",
+		"time,engine_speed,nox [mg/s]\n1,2,20\n": `it has "nox" in mg/s, and an earlier log has it in ppm`,
+	} {
+		if got := ticksOf(t, pair, first, testenv.Write(t, "2.csv", second)); !strings.Contains(got, want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func TestABenchsMF4IsATable(t *testing.T) {
 	if got := ticksOf(t, []ingest.Signal{{Name: "speed"}, {Name: "nox"}}, string(testlogs.BenchFile())); got != "0s [99 0.5]; 1s [95 NaN]; 2s [91 20.5]" {
 		t.Errorf("got %s", got)

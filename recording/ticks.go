@@ -1,6 +1,7 @@
 package recording
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/j1939"
+	"github.com/noxd-project/noxd/ingest/table"
 	"github.com/noxd-project/noxd/internal/clock"
 	"github.com/noxd-project/noxd/internal/decimal"
 	"github.com/noxd-project/noxd/window"
@@ -52,7 +54,7 @@ func (r Reader) Ticks(ctx context.Context, paths []string, signals []ingest.Sign
 		return nil, errors.New("reading ticks needs a log, and a period above 0")
 	}
 	t := &ticker{signals: signals, period: period, yield: yield, span: span{from: r.From, to: r.To},
-		read: make([]bool, len(signals)), lacks: make(Lacks, len(signals))}
+		read: make([]bool, len(signals)), units: make([]string, len(signals)), lacks: make(Lacks, len(signals))}
 	t.decoder = j1939.NewDecoder(signals, func(line int, problem string) { t.log.warn(line, problem) })
 	sorted := r.inTimeOrder(ctx, paths, signals)
 	if !slices.Equal(sorted, paths) {
@@ -86,13 +88,17 @@ type ticker struct {
 	owner  *log // of the open tick
 	grid   *window.Grid
 	latest time.Duration
-	read   []bool // by signal: it has had a reading
+	read   []bool   // by signal: it has had a reading
+	units  []string // by signal: as the last table that had one gave it
 	lacks  Lacks
 }
 
 func (t *ticker) readLog(l *log) error {
 	t.log = l
 	rows, jitter, err := l.rows(t.signals, t.decoder)
+	if err == nil {
+		err = t.checkUnits(rows)
+	}
 	if err != nil {
 		return l.fail(err)
 	}
@@ -117,6 +123,19 @@ func (t *ticker) readLog(l *log) error {
 		return l.fail(errors.New("it has no data that can be read; check that the logger was recording"))
 	}
 	t.noteLacks(l, rows)
+	return nil
+}
+
+// checkUnits refuses a table that has a signal in another unit than an earlier one.
+func (t *ticker) checkUnits(rows rowReader) error {
+	reader, isTable := rows.(*table.Reader)
+	for i := 0; isTable && i < len(t.signals); i++ {
+		unit := cmp.Or(reader.Unit(i), t.units[i])
+		if t.units[i] != "" && unit != t.units[i] {
+			return fmt.Errorf("it has %q in %s, and an earlier log has it in %s; convert one of them", t.signals[i].Key(), unit, t.units[i])
+		}
+		t.units[i] = unit
+	}
 	return nil
 }
 

@@ -46,7 +46,8 @@ var spellings = map[string]string{
 	"g/sec": "g/s", "n.m": "nm", "n·m": "nm", "n*m": "nm", "n-m": "nm", "ppmv": "ppm", "sec": "s", "1": "-",
 }
 
-func plainUnit(unit string) string {
+// PlainUnit returns one spelling for all those of a unit.
+func PlainUnit(unit string) string {
 	unit = strings.ToLower(strings.Join(strings.Fields(unit), ""))
 	if usual, ok := spellings[unit]; ok {
 		return usual
@@ -56,7 +57,7 @@ func plainUnit(unit string) string {
 
 // IsUnit reports whether a text is a unit that is usual on an engine.
 func IsUnit(text string) bool {
-	parts := strings.FieldsFunc(plainUnit(text), func(r rune) bool { return unicode.IsNumber(r) || strings.ContainsRune("/*·.^-()", r) })
+	parts := strings.FieldsFunc(PlainUnit(text), func(r rune) bool { return unicode.IsNumber(r) || strings.ContainsRune("/*·.^-()", r) })
 	for _, part := range parts {
 		if !baseUnits[part] {
 			return false
@@ -66,4 +67,4 @@ func IsUnit(text string) bool {
 }
 
 // SameUnit reports whether two texts are ways to write one unit.
-func SameUnit(a, b string) bool { return plainUnit(a) == plainUnit(b) }
+func SameUnit(a, b string) bool { return PlainUnit(a) == PlainUnit(b) }
