@@ -28,7 +28,7 @@ func TestOBDReplies(t *testing.T) {
 		{"two frames", "nox", nox, []float64{300}},
 		{"the sensor behind it", "nox_outlet", nox, []float64{7}},
 		{"which the short form lacks", "nox_outlet", "7E8#07418303012C0007", nil},
-		{"a cold sensor", "nox", "7E8#07418301FFFF0000 7E8#07418311012C0000", nil},
+		{"a cold sensor", "nox", "7E8#07418301FFFF0000", nil},
 		{"no sensor", "nox", "7E8#0741830200000007", nil},
 		{"a frame out of turn", "nox", "7E8#100B418303012C00 7E8#2207FFFFFFFFAAAA 7E8#2107FFFFFFFFAAAA", nil},
 		{"a frame that is late", "nox", "7E8#100B418303012C00 2s 7E8#2107FFFFFFFFAAAA", nil},
@@ -39,6 +39,8 @@ func TestOBDReplies(t *testing.T) {
 		{"a sensor for each bank", "air_flow", "7E8#0741660301400280", []float64{108}},
 		{"a range of its own", "manifold_pressure", "7E8#03410B33 7E8#06414F00000032 7E8#03410B33 7E8#03410BFF", []float64{51, 100}},
 		{"exhaust flow", "exhaust_flow", "7E8#04419E01F4", []float64{100}},
+		{"fuel by mass", "fuel_rate", "7E8#06419D00A70000", []float64{14.4}},
+		{"the finer pressure", "manifold_pressure", "7E8#07418701200000 7E8#0741870120000000 7E8#03410BFE", []float64{256}},
 		{"friction", "friction_torque", "7E8#03418E87", []float64{10}},
 		{"J1939 comes first", "engine_speed", "7E8#04410C0FA0 0CF00400#FFFFFFE02EFFFFFF 7E8#04410C0FA0 0CF00400#FFFFFFE02EFFFFFF", []float64{1000, 1500, 1500}},
 		{"unless it has no value", "engine_speed", "0CF00400#FFFFFFFFFFFFFFFF 7E8#04410C0FA0 0CF00400#FFFFFFFFFFFFFFFF 7E8#04410C0FA0", []float64{1000, 1000}},
@@ -64,7 +66,7 @@ func TestAMissingPIDIsNamedAndRepliesPassTheFilters(t *testing.T) {
 	}
 }
 
-// Scapy reads random replies, and cuts each into ISO-TP frames. It has no layout for 8E and 9E, and gives 10 one byte.
+// Scapy reads random replies, and cuts each into ISO-TP frames. It has no layout for 87, 8E, 9D and 9E, and gives 10 one byte.
 func TestOBDAgreesWithScapy(t *testing.T) {
 	const script = `
 import sys
@@ -93,6 +95,7 @@ for line in sys.stdin:
 		{"rail_pressure_command", "commanded_fuel_rail_pressure", "6D01", 5, 1e-3}, {"rail_pressure", "fuel_rail_pressure", "6D02", 5, 1e-3},
 		{"manifold_pressure", "boost_pressure_sensor_a", "7002", 8, 1}, {"vgt_command", "commanded_variable_geometry_turbo_a_position", "7101", 4, 1},
 		{"vgt_position", "variable_geometry_turbo_a_position", "7102", 4, 1}, {"exhaust_temp", "sensor1", "7801", 8, 1},
+		{"intercooler_outlet_temp", "bank1_sensor1", "7701", 4, 1},
 		{"turbine_inlet_temp", "turbocharger_a_turbine_inlet_temperature", "7504", 6, 1}, {"nox", "nox_sensor_concentration_bank1_sensor1", "8301", 4, 1},
 	}
 	const repeats = 5

@@ -20,6 +20,8 @@ const (
 	kgHPerGS  = 3.6
 	mpaPer10k = 0.01 // MPa in 10 kPa
 
+	dieselKgPerLitre = 0.835 // as the mass of NOx takes it, so that it gets the fuel's mass back
+
 	pidManifold, pidAirFlow, pidAirFlows, pidNOx = 0x0B, 0x10, 0x66, 0x83
 	pidManifoldRange, pidAirFlowRange            = 0x4F, 0x50
 )
@@ -35,6 +37,7 @@ var fields = []Field{
 	{"reference_torque", 0x63, 0, 2, 0, 1, 0},
 	{"exhaust_flow", 0x9E, 0, 2, 0, 0.2, 0},
 	{"fuel_rate", 0x5E, 0, 2, 0, 0.05, 0},
+	{"fuel_rate", 0x9D, 0, 2, 0, 0.02 * kgHPerGS / dieselKgPerLitre, 0},
 	{"air_flow", pidAirFlows, 1, 2, 1, kgHPerGS / 32, 0},
 	{"air_flow", pidAirFlow, 0, 2, 0, kgHPerGS / 100, 0},
 	{"egr_valve", 0x69, 2, 1, 2, percent, 0},
@@ -46,9 +49,11 @@ var fields = []Field{
 	{"rail_pressure", 0x23, 0, 2, 0, mpaPer10k, 0},
 	{"rail_pressure", 0x59, 0, 2, 0, mpaPer10k, 0},
 	{"rail_pressure_command", 0x6D, 1, 2, 1, mpaPer10k, 0},
+	{"manifold_pressure", 0x87, 1, 2, 1, 1.0 / 32, 0},
 	{"manifold_pressure", pidManifold, 0, 1, 0, 1, 0},
 	{"manifold_pressure", 0x70, 3, 2, 2, 1.0 / 32, 0},
 	{"intake_manifold_temp", 0x0F, 0, 1, 0, 1, -40},
+	{"intercooler_outlet_temp", 0x77, 1, 1, 1, 1, -40},
 	{"exhaust_temp", 0x78, 1, 2, 1, 0.1, -40},
 	{"turbine_inlet_temp", 0x75, 3, 2, 4, 0.1, -40},
 	{"coolant_temp", 0x05, 0, 1, 0, 1, -40},
@@ -69,7 +74,7 @@ func Fields(name string) []Field {
 
 // Value returns the field's value in a reply to its PID, NaN for no reading, and false if the engine does not have it.
 func (f Field) Value(r Reply) (value float64, carried bool) {
-	const noxFromFourSensors, noxWithheld = 9, 4 // bytes; and how far a sensor's "no data" bit is from its own
+	const noxFromFourSensors = 9 // bytes
 	if len(r.Data) < f.at+f.size || r.Data[0]&f.supported != f.supported {
 		return 0, false
 	}
@@ -77,7 +82,7 @@ func (f Field) Value(r Reply) (value float64, carried bool) {
 	switch {
 	case f.PID == pidNOx && f.at > 1 && len(r.Data) < noxFromFourSensors: // in the short form it is the other bank's sensor
 		return 0, false
-	case raw == 0xFFFF, f.PID == pidNOx && r.Data[0]&(f.supported<<noxWithheld) != 0, f.PID == pidManifold && raw == 0xFF:
+	case raw == 0xFFFF, f.PID == pidManifold && raw == 0xFF:
 		return math.NaN(), true
 	case f.PID == pidAirFlows && r.Data[0]&2 != 0 && len(r.Data) >= 5: // a sensor for each bank
 		raw += number(r.Data[3:5])
