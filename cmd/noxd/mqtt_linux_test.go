@@ -66,10 +66,12 @@ func TestEveryRecordArrivesThroughOutagesHangsAndKills(t *testing.T) {
 	args := fastEngine(t, fmt.Sprintf("[calibration]\nwarmup = '1s'\nsegment = '2s'\n[http]\nlisten = '127.0.0.1:0'\n[mqtt]\nurl = 'tcp://%s'\n", address))
 	testenv.Check(t, os.WriteFile(args[1], []byte(strings.Replace(read(t, args[1]), `"simulated"`, `"a/# +"`, 1)), 0o644))
 
-	// It starts with the broker down, and is killed once the spool has been written.
+	// It starts with the broker down, and is killed once the spool has its calibration.
 	killed := startDaemon(t, args...)
 	killed.feed(1, nil)
-	testenv.Eventually(t, "eight seconds of records", func() bool { return len(killed.records()) > 8*20 })
+	killed.AwaitLog("alpha_ppm")
+	calibratedAt := len(killed.records())
+	testenv.Eventually(t, "seven more seconds of records", func() bool { return len(killed.records()) > calibratedAt+7*20 })
 	killed.Kill()
 	want := killed.records()[:len(killed.records())-6*20] // the most that a kill may lose
 
