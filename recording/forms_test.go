@@ -132,7 +132,11 @@ func TestOneDriveInEveryTableFormGivesTheSameTicksOrARefusal(t *testing.T) {
 	const seconds = 24
 	random := rand.New(rand.NewPCG(14, 1))
 	pick := func(choices ...string) string { return choices[random.IntN(len(choices))] }
-	for n := range 100 * len(timeForms) {
+	repeats := 100
+	if testing.Short() {
+		repeats = 10
+	}
+	for n := range repeats * len(timeForms) {
 		var want, got [][2]float64
 		for range seconds {
 			want = append(want, [2]float64{800 + float64(random.IntN(8000))/4, float64(random.IntN(1800))/2 - 5})
