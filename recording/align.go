@@ -118,7 +118,8 @@ func (b *bus) follow(t time.Duration) *lane {
 	if t < l.last[0]-busJitter && t >= l.last[1] && l.rows.Len() > 0 {
 		l.rows.Back().turn = l.last[1]
 	}
-	l.last, b.recent = [2]time.Duration{t, l.last[0]}, [2]time.Duration{t, b.recent[0]}
+	l.last[0], l.last[1] = t, l.last[0]
+	b.recent[0], b.recent[1] = t, b.recent[0]
 	return l
 }
 

@@ -89,9 +89,9 @@ func (p *parser) parse(line []byte, frame *ingest.Frame) (isData bool, err error
 }
 
 func (p *parser) name(bus []byte, frame *ingest.Frame) {
-	switch string(bus) {
-	case p.buses[0]:
-	case p.buses[1]:
+	switch {
+	case string(bus) == p.buses[0]:
+	case string(bus) == p.buses[1]:
 		p.buses[0], p.buses[1] = p.buses[1], p.buses[0]
 	default:
 		p.buses = [2]string{string(bus), p.buses[0]}
