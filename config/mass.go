@@ -3,6 +3,8 @@ package config
 import (
 	"errors"
 	"fmt"
+
+	"github.com/noxd-project/noxd/internal/diesel"
 )
 
 // Flow is a signal that is part of the exhaust's mass flow.
@@ -22,16 +24,13 @@ type massSection struct {
 	FuelUnit    string `toml:"fuel_unit"`
 }
 
-// dieselKgPerLitre is the middle of diesel's usual range. Fuel is a few per cent of the exhaust, so it hardly matters.
-const dieselKgPerLitre = 0.835
-
-var toKgH = map[string]float64{"kg/h": 1, "kg/min": 60, "kg/s": 3600, "g/s": 3.6, "lb/min": 27.2155422, "l/h": dieselKgPerLitre}
+var toKgH = map[string]float64{"kg/h": 1, "kg/min": 60, "kg/s": 3600, "g/s": 3.6, "lb/min": 27.2155422, "l/h": diesel.KgPerLitre}
 
 func (f *file) resolveMass(c *Config) error {
 	if f.Mass == nil { // only the built-in signals have a known unit
 		c.Flows = [][]Flow{
 			{{c.want("exhaust_flow", true), 1}},
-			{{c.want("air_flow", true), 1}, {c.want("fuel_rate", true), dieselKgPerLitre}},
+			{{c.want("air_flow", true), 1}, {c.want("fuel_rate", true), diesel.KgPerLitre}},
 		}
 		return nil
 	}

@@ -127,7 +127,10 @@ func Unbounded() Defaults { return Defaults{Stale: 2 * time.Second, Min: -larges
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (s *Signal) Sample(index int, value float64, d Defaults) Sample {
-	converted := float64(value*cmp.Or(s.Scale, 1)) + s.Offset
+	converted := value + s.Offset
+	if s.Scale != 0 {
+		converted = float64(value*s.Scale) + s.Offset
+	}
 	lowOK, highOK := value >= d.Min, value <= d.Max
 	if s.Min != nil {
 		lowOK = converted >= *s.Min
@@ -138,7 +141,10 @@ func (s *Signal) Sample(index int, value float64, d Defaults) Sample {
 	if !lowOK || !highOK || !(math.Abs(converted) <= largest) || slices.Contains(s.NoReading, value) {
 		converted = math.NaN()
 	}
-	return Sample{Signal: index, Value: converted, Stale: cmp.Or(s.Stale, d.Stale)}
+	if s.Stale != 0 {
+		d.Stale = s.Stale
+	}
+	return Sample{Signal: index, Value: converted, Stale: d.Stale}
 }
 
 // largest keeps later sums and squares finite.

@@ -30,7 +30,7 @@ type bus struct {
 
 	lanes   []*lane
 	waiting int
-	frames  int
+	frames  int              // that follow has seen
 	recent  [2]time.Duration // of the last frames read; a stray stamp is only ever one of them
 	given   time.Duration    // the time of the last row that left
 	started bool
@@ -67,8 +67,13 @@ func (b *bus) Read(row *ingest.Row) error {
 			continue
 		}
 		row.Time, row.Line, row.Samples = b.frame.Time, b.log.frames.Line(), b.Decode(row.Samples[:0], &b.frame)
+		waits := b.skewed || b.waiting > 0 || b.frames < firstFrames
+		if !waits && len(b.lanes) == 1 && b.lanes[0].bus == b.frame.Bus { // as in most logs
+			b.given, b.recent[0], b.recent[1] = row.Time, row.Time, b.recent[0]
+			return nil
+		}
 		l := b.follow(row.Time)
-		if !b.skewed && b.waiting == 0 && b.frames > firstFrames {
+		if !waits && !b.skewed {
 			b.given = row.Time
 			return nil
 		}
@@ -109,6 +114,9 @@ func (b *bus) lane() *lane {
 
 // follow notes the time of the frame that was just read, and returns its lane.
 func (b *bus) follow(t time.Duration) *lane {
+	if len(b.lanes) == 1 && b.frames >= firstFrames {
+		b.lanes[0].last = b.recent // Read passes a single bus by
+	}
 	l, lag := b.lane(), b.recent[0]-t
 	if b.frames++; b.frames == 1 {
 		b.recent[0] = t

@@ -83,17 +83,13 @@ var errUnknown = errors.New(`its format is not known; noxd reads the CAN logs of
 // frameColumns are those of a CAN log: an identifier, and later a length or the data.
 var frameColumns = lazy.Regexp(`(?im)(^|[,;\t|])\W*((can|frame|message|msg|arb\w*)[ _-]?)?(id|identifier)\b.*[,;\t|]\W*(dlc|payload|data|(d|b|byte|data) ?[01])\b`)
 
-// listsFrames reports whether a text that is in no known format seems to be a CAN log. It only explains a failure.
-func (l *log) listsFrames() bool { return frameColumns().Match(l.start) }
-
 // readFrame returns the next frame of the chosen channel.
 func (l *log) readFrame(frame *ingest.Frame) error {
 	for {
 		err := l.frames.Read(frame)
 		if err == nil {
 			l.frameCount++
-		}
-		if errors.Is(err, io.EOF) && l.options.Channel != "" && !l.onChannel {
+		} else if errors.Is(err, io.EOF) && l.options.Channel != "" && !l.onChannel {
 			return fmt.Errorf("no frame is on channel %q; the log has %s", l.options.Channel, strings.Join(l.buses, ", "))
 		}
 		if err != nil || l.options.Channel == "" {
@@ -144,11 +140,21 @@ func (l *log) rows(signals []ingest.Signal, decoder *j1939.Decoder) (rows rowRea
 func isReadyDecoded(file *mf4.File, signals []ingest.Signal) bool {
 	return len(signals) > 0 && slices.ContainsFunc(file.Columns(), func(c ingest.Column) bool { return c.Name == signals[0].Key() }) ||
 		slices.ContainsFunc(signals, func(s ingest.Signal) bool {
-			return s.Definition == nil && file.Has(s.Key()) && !slices.ContainsFunc(j1939.Builtins(), func(b j1939.Builtin) bool { return b.Name == s.Key() })
+			_, isBuiltin := builtinFor(s)
+			return s.Definition == nil && file.Has(s.Key()) && !isBuiltin
 		})
 }
 
-// table opens a text as one, unless it seems to be a CAN log and has none of the signals.
+func builtinFor(signal ingest.Signal) (builtin j1939.Builtin, found bool) {
+	for _, b := range j1939.Builtins() {
+		if b.Name == signal.Key() {
+			return b, true
+		}
+	}
+	return builtin, false
+}
+
+// table opens a text as one, unless it has none of the signals and seems to be a CAN log in a format that is not known.
 func (l *log) table(signals []ingest.Signal) (*table.Reader, error) {
 	reader, err := table.NewReader(l.in, signals, l.options.Table, l.warn)
 	for i := range signals {
@@ -156,11 +162,15 @@ func (l *log) table(signals []ingest.Signal) (*table.Reader, error) {
 			return reader, nil
 		}
 	}
-	if l.listsFrames() && (err != nil || len(signals) > 0 || len(reader.Columns()) <= mostFrameColumns) {
+	if frameColumns().Match(l.start) && (err != nil || len(signals) > 0 || !areSignals(reader.Columns())) {
 		return nil, errUnknown
 	}
 	return reader, err
 }
 
-// mostFrameColumns is what a CAN log has with a column for each byte.
-const mostFrameColumns = 20
+// areSignals reports whether columns cannot be those of a CAN log: there are too many, or one is NOx.
+func areSignals(columns []ingest.Column) bool {
+	const mostFrameColumns = 20 // with a column for each byte
+	return len(columns) > mostFrameColumns ||
+		slices.ContainsFunc(columns, func(c ingest.Column) bool { return strings.Contains(strings.ToLower(c.Name), "nox") })
+}

@@ -199,6 +199,13 @@ func TestALogThatIsMostlySkippedFailsWithTheReason(t *testing.T) {
 	}
 }
 
+func TestATableWithAnIDAndADataColumnIsStillATable(t *testing.T) {
+	found, _, err := recording.Reader{Stdin: strings.NewReader("time,id,data,NOx\n0,1,5,100\n1,2,5,120\n")}.Survey(t.Context(), "-", nil)
+	if err != nil || len(found) != 3 {
+		t.Errorf("got %d columns and %v", len(found), err)
+	}
+}
+
 func TestAFormatThatIsNotKnownIsCalledThat(t *testing.T) {
 	for _, log := range []string{"Time,Chn,ID,Dir,DLC,Data\n0.1,1,123,Rx,2,0A 0B\n0.2,1,123,Rx,2,0A 0B\n", "0.1,123,2,0A,0B\n", "Kvaser log; v1\n 0 123 2 0A 0B 0.1 R\n", "PK\x03\x04\x00"} {
 		_, _, err := readFrames(t, recording.Reader{}, []byte(log))

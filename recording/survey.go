@@ -72,11 +72,12 @@ func (s *surveyor) open(l *log) (source, error) {
 	listed := func(rows rowReader, jitter time.Duration, columns func() []ingest.Column) source {
 		return source{rows, jitter, func() int { return len(columns()) }, func(signal int) ingest.Column { return columns()[signal] }}
 	}
-	switch {
-	case l.measurement != nil && (l.frames == nil || len(l.measurement.Columns()) > 0):
-		rows, columns := l.measurement.Everything()
-		return listed(rows, busJitter, func() []ingest.Column { return columns }), nil
-	case l.frames == nil:
+	if l.measurement != nil {
+		if rows, columns := l.measurement.Everything(); l.frames == nil || len(columns) > 0 {
+			return listed(rows, busJitter, func() []ingest.Column { return columns }), nil
+		}
+	}
+	if l.frames == nil {
 		rows, err := l.table(nil)
 		if err != nil {
 			return source{}, err
@@ -153,10 +154,6 @@ func unitOf(signal ingest.Signal) string {
 	if signal.Definition != nil {
 		return signal.Definition.Unit
 	}
-	for _, builtin := range j1939.Builtins() {
-		if builtin.Name == signal.Key() {
-			return builtin.Unit
-		}
-	}
-	return ""
+	builtin, _ := builtinFor(signal)
+	return builtin.Unit
 }

@@ -131,7 +131,9 @@ func (p *parser) screen(line []byte, frame *ingest.Frame) (isData bool, err erro
 
 // isDirection accepts what may follow a frame: nothing, or R or T for received or transmitted.
 func isDirection(rest []byte) bool {
-	rest = bytes.TrimSpace(rest)
+	if len(rest) > 0 {
+		rest = bytes.TrimSpace(rest)
+	}
 	return len(rest) == 0 || len(rest) == 1 && (rest[0] == 'R' || rest[0] == 'T')
 }
 

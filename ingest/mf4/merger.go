@@ -9,7 +9,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/noxd-project/noxd/ingest/internal/names"
 	"github.com/noxd-project/noxd/ingest/internal/text"
+	"github.com/noxd-project/noxd/internal/earliest"
 )
 
 // cursor is a group's next record, with its time.
@@ -23,31 +25,16 @@ type cursor struct {
 	order   int // which settles a tie
 }
 
-// otherUnits have the seconds in a unit of time that a writer may state, though the standard asks for seconds.
-var otherUnits = map[string]float64{"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "min": 60, "h": 3600}
-
-// byTime is a heap of cursors.
-type byTime []*cursor
-
-func (h byTime) Len() int      { return len(h) }
-func (h byTime) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
-func (h *byTime) Push(c any)   { *h = append(*h, c.(*cursor)) }
-
-func (h byTime) Less(i, j int) bool {
-	return cmp.Or(cmp.Compare(h[i].time, h[j].time), h[i].order-h[j].order) < 0
-}
-
-func (h *byTime) Pop() any {
-	last := (*h)[len(*h)-1]
-	*h = (*h)[:len(*h)-1]
-	return last
+// Before implements earliest.Stream.
+func (c *cursor) Before(other *cursor) bool {
+	return cmp.Or(cmp.Compare(c.time, other.time), c.order-other.order) < 0
 }
 
 // merger reads several groups in the order of time.
 type merger struct {
 	file      *File
 	unstarted []*cursor
-	running   byTime // the first has been returned, and must advance before the next choice
+	running   earliest.Heap[*cursor] // the first has been returned, and must advance before the next choice
 	count     int
 }
 
@@ -63,7 +50,7 @@ func (m *merger) add(g *group) (*cursor, error) {
 		return nil, err
 	}
 	c := &cursor{records: m.file.records(g), clock: g.channels[i], index: -1, order: len(m.unstarted)}
-	c.seconds = cmp.Or(otherUnits[m.file.unit(c.clock)], 1)
+	c.seconds = cmp.Or(names.SecondsIn(m.file.unit(c.clock)), 1) // the standard asks for seconds, and not every writer obeys
 	m.unstarted = append(m.unstarted, c)
 	return c, nil
 }

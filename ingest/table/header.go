@@ -166,7 +166,7 @@ func (h *header) addLabelRows(lines []numberedLine) {
 		if h.isData(cells) {
 			return
 		}
-		hasUnit := slices.ContainsFunc(h.times, func(t timeName) bool { return secondsIn(string(cellAt(cells, t.column))) > 0 })
+		hasUnit := slices.ContainsFunc(h.times, func(t timeName) bool { return names.SecondsIn(string(cellAt(cells, t.column))) > 0 })
 		if areLabels(cells) || hasUnit {
 			h.rows, h.first = append(h.rows, labelsOf(cells, len(h.rows[0]))), i+1
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/earliest"
 	"github.com/noxd-project/noxd/internal/fifo"
 )
 
@@ -26,28 +27,16 @@ type queue = fifo.Queue[timedSample]
 
 // merge is the state of reading a table with a time column for each channel.
 type merge struct {
-	ready   byTime // the channels that have a sample queued
-	awaited int    // the channels that are still running and have none
+	ready   earliest.Heap[*channel] // the channels that have a sample queued
+	awaited int                     // the channels that are still running and have none
 	queued  int
 	end     error // of the section's lines
 	row     ingest.Row
 }
 
-// byTime is a heap of channels.
-type byTime []*channel
-
-func (h byTime) Len() int      { return len(h) }
-func (h byTime) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
-func (h *byTime) Push(c any)   { *h = append(*h, c.(*channel)) }
-
-func (h byTime) Less(i, j int) bool {
-	return cmp.Or(cmp.Compare(h[i].queue.Front().time, h[j].queue.Front().time), h[i].column-h[j].column) < 0
-}
-
-func (h *byTime) Pop() any {
-	last := (*h)[len(*h)-1]
-	*h = (*h)[:len(*h)-1]
-	return last
+// Before implements earliest.Stream.
+func (c *channel) Before(other *channel) bool {
+	return cmp.Or(cmp.Compare(c.queue.Front().time, other.queue.Front().time), c.column-other.column) < 0
 }
 
 // readMerged returns the earliest sample, once every channel that is still running has one queued.

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/noxd-project/noxd/ingest/internal/names"
 )
 
 // Options settle what a table can leave open. The zero value finds out all that it can.
@@ -39,11 +41,11 @@ func (o Options) Validate() error {
 func (o Options) seconds() float64 {
 	unit := strings.TrimLeft(o.TimeUnit, "0123456789.")
 	if unit == o.TimeUnit {
-		return secondsIn(unit)
+		return names.SecondsIn(unit)
 	}
 	multiple, _ := strconv.ParseFloat(strings.TrimSuffix(o.TimeUnit, unit), 64) // 0 if it is no number
 	if multiple < 1e-9 || multiple > 1e9 {
 		return 0
 	}
-	return multiple * secondsIn(unit)
+	return multiple * names.SecondsIn(unit)
 }

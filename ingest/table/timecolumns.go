@@ -95,7 +95,7 @@ func (s *section) unitOf(t timeName) string {
 		}
 		labels = append(labels, label)
 	}
-	if i := slices.IndexFunc(labels, func(label string) bool { return secondsIn(label) > 0 }); i >= 0 {
+	if i := slices.IndexFunc(labels, func(label string) bool { return names.SecondsIn(label) > 0 }); i >= 0 {
 		return labels[i]
 	}
 	for _, label := range labels {
@@ -116,7 +116,7 @@ func (t *trial) step() float64 {
 
 // isOtherQuantity reports whether the column has a unit that is known, and is none of time.
 func (t *trial) isOtherQuantity() bool {
-	return t.numeric && secondsIn(t.unit) == 0 && names.IsUnit(t.unit)
+	return t.numeric && names.SecondsIn(t.unit) == 0 && names.IsUnit(t.unit)
 }
 
 // rises reports whether the column behaves as a clock must, to be taken on a doubtful name or in place of a surer one.
@@ -124,7 +124,7 @@ func (t *trial) rises() bool {
 	if t.falls > 0 || 2*len(t.values) <= t.cells || len(t.steps) == 0 || 2*len(t.steps) < len(t.values)-1 {
 		return false
 	}
-	if !t.numeric || secondsIn(t.unit) > 0 {
+	if !t.numeric || names.SecondsIn(t.unit) > 0 {
 		return true
 	}
 	startsAsAClock := math.Abs(t.values[0]) <= max(2*t.step(), 1) && len(t.steps) == len(t.values)-1 || t.isUnixTime()
@@ -241,13 +241,13 @@ func (t *trial) settleUnit(options Options, warn func(string)) (how string, err 
 		doubtfulStep, absurdStep = 10, 100 // for seconds; in milliseconds they are usual
 	)
 	unit := cmp.Or(options.TimeUnit, t.unit)
-	t.clock.seconds = cmp.Or(options.seconds(), secondsIn(t.unit), 1)
+	t.clock.seconds = cmp.Or(options.seconds(), names.SecondsIn(t.unit), 1)
 	switch {
 	case t.refusal != nil:
 		return "", t.refusal
 	case !t.numeric:
 		return t.clock.describeStamps(), nil
-	case options.TimeUnit == "" && unit != "" && secondsIn(unit) == 0:
+	case options.TimeUnit == "" && unit != "" && names.SecondsIn(unit) == 0:
 		return "", fmt.Errorf("the time column %q has the unit %q, which is not known; %s, or name another column as time", t.label, unit, setUnit)
 	case unit != "":
 		how = "numbers in " + strings.TrimRight(unit, " .")

@@ -31,29 +31,6 @@ func (t timeName) sure() bool { return t.rank < len(sureNames) }
 
 const day = 86400
 
-var secondsPer = func() map[string]float64 {
-	all := map[string]float64{}
-	for seconds, spellings := range map[float64]string{
-		1:    "s sec secs second seconds sek sekunde sekunden secondes segundos",
-		1e-3: "ms msec msecs millis millisec millisecs millisecond milliseconds millisekunden",
-		1e-6: "us µs μs usec usecs µsec μsec micros microsec microsecond microseconds",
-		1e-9: "ns nsec nanos nanosecond nanoseconds",
-		60:   "min mins minute minutes minuten",
-		3600: "h hr hrs hour hours std stunden",
-		day:  "d day days tage",
-	} {
-		for spelling := range strings.FieldsSeq(spellings) {
-			all[spelling] = seconds
-		}
-	}
-	return all
-}()
-
-// secondsIn returns the seconds in a unit of time, and 0 for any other text.
-func secondsIn(unit string) float64 {
-	return secondsPer[strings.TrimPrefix(strings.ToLower(strings.Trim(unit, " .[]()")), "in ")]
-}
-
 // noUnits are labels of a time column that say nothing of its unit.
 var noUnits = strings.Fields(`- utc gmt local unix posix epoch abs absolute rel relative stamp stempel marke unit units einheit
 	real float float32 float64 double f4 f8 int integer number numeric`)
@@ -62,8 +39,8 @@ var noUnits = strings.Fields(`- utc gmt local unix posix epoch abs absolute rel 
 func cutTimeUnit(label string) (name, unit string) {
 	stem, unit, _ := names.CutBracket(label)
 	name = names.Fold(stem)
-	if cut := strings.LastIndexAny(name, "_/"); cut > 0 && secondsIn(name[cut+1:]) > 0 {
-		if secondsIn(unit) == 0 {
+	if cut := strings.LastIndexAny(name, "_/"); cut > 0 && names.SecondsIn(name[cut+1:]) > 0 {
+		if names.SecondsIn(unit) == 0 {
 			unit = name[cut+1:]
 		}
 		name = strings.Trim(strings.TrimSuffix(strings.Trim(name[:cut], "_"), "_in"), "_")
@@ -82,7 +59,7 @@ func rankOf(label string) (rank int, unit string) {
 	name, unit := cutTimeUnit(label)
 	bare := unnumbered(name)
 	switch {
-	case bare == "t" && secondsIn(unit) == 0 && (label[0] == 'T' || name != "t" && !strings.HasPrefix(name, "t.")):
+	case bare == "t" && names.SecondsIn(unit) == 0 && (label[0] == 'T' || name != "t" && !strings.HasPrefix(name, "t.")):
 		return letterT, unit
 	case bare == "seconds":
 		return slices.Index(sureNames, bare), cmp.Or(unit, "s")
@@ -90,7 +67,7 @@ func rankOf(label string) (rank int, unit string) {
 		return slices.Index(sureNames, bare), unit
 	case strings.HasSuffix(bare, "time") || strings.HasSuffix(bare, "zeit") || strings.HasSuffix(bare, "timestamp"):
 		return endsWithTime, unit
-	case strings.Contains(bare, "time") || strings.Contains(bare, "zeit") || strings.HasPrefix(bare, "t_") && secondsIn(unit) > 0:
+	case strings.Contains(bare, "time") || strings.Contains(bare, "zeit") || strings.HasPrefix(bare, "t_") && names.SecondsIn(unit) > 0:
 		return hasTime, unit
 	}
 	return -1, ""

@@ -68,3 +68,26 @@ func IsUnit(text string) bool {
 
 // SameUnit reports whether two texts are ways to write one unit.
 func SameUnit(a, b string) bool { return PlainUnit(a) == PlainUnit(b) }
+
+var secondsPer = func() map[string]float64 {
+	all := map[string]float64{}
+	for seconds, spellings := range map[float64]string{
+		1:     "s sec secs second seconds sek sekunde sekunden secondes segundos",
+		1e-3:  "ms msec msecs millis millisec millisecs millisecond milliseconds millisekunden",
+		1e-6:  "us µs μs usec usecs µsec μsec micros microsec microsecond microseconds",
+		1e-9:  "ns nsec nanos nanosecond nanoseconds",
+		60:    "min mins minute minutes minuten",
+		3600:  "h hr hrs hour hours std stunden",
+		86400: "d day days tage",
+	} {
+		for spelling := range strings.FieldsSeq(spellings) {
+			all[spelling] = seconds
+		}
+	}
+	return all
+}()
+
+// SecondsIn returns the seconds in a unit of time, and 0 for any other text.
+func SecondsIn(unit string) float64 {
+	return secondsPer[strings.TrimPrefix(strings.ToLower(strings.Trim(unit, " .[]()")), "in ")]
+}

@@ -3,6 +3,8 @@ package obd
 import (
 	"math"
 	"slices"
+
+	"github.com/noxd-project/noxd/internal/diesel"
 )
 
 // Field is a signal within the data of a PID.
@@ -20,8 +22,6 @@ const (
 	kgHPerGS  = 3.6
 	mpaPer10k = 0.01 // MPa in 10 kPa
 
-	dieselKgPerLitre = 0.835 // as the mass of NOx takes it, so that it gets the fuel's mass back
-
 	pidManifold, pidAirFlow, pidAirFlows, pidNOx = 0x0B, 0x10, 0x66, 0x83
 	pidManifoldRange, pidAirFlowRange            = 0x4F, 0x50
 )
@@ -37,7 +37,7 @@ var fields = []Field{
 	{"reference_torque", 0x63, 0, 2, 0, 1, 0},
 	{"exhaust_flow", 0x9E, 0, 2, 0, 0.2, 0},
 	{"fuel_rate", 0x5E, 0, 2, 0, 0.05, 0},
-	{"fuel_rate", 0x9D, 0, 2, 0, 0.02 * kgHPerGS / dieselKgPerLitre, 0},
+	{"fuel_rate", 0x9D, 0, 2, 0, 0.02 * kgHPerGS / diesel.KgPerLitre, 0},
 	{"air_flow", pidAirFlows, 1, 2, 1, kgHPerGS / 32, 0},
 	{"air_flow", pidAirFlow, 0, 2, 0, kgHPerGS / 100, 0},
 	{"egr_valve", 0x69, 2, 1, 2, percent, 0},

@@ -13,7 +13,7 @@ func Field(line []byte) (field, rest []byte) {
 		start++
 	}
 	end := start
-	for end < len(line) && line[end] != ' ' && line[end] != '\t' {
+	for end < len(line) && (line[end] > ' ' || line[end] != ' ' && line[end] != '\t') { // one test passes nearly every byte
 		end++
 	}
 	return line[start:end], line[end:]
@@ -87,31 +87,37 @@ func fixedPoint(field []byte) (time.Duration, bool) {
 		return 0, false
 	}
 	var micros int64
-	for i, c := range field {
-		if i == point {
-			continue
+	for _, digits := range [2][]byte{field[:point], field[point+1:]} {
+		for _, c := range digits {
+			if c-'0' > 9 {
+				return 0, false
+			}
+			micros = 10*micros + int64(c-'0')
 		}
-		if c-'0' > 9 {
-			return 0, false
-		}
-		micros = 10*micros + int64(c-'0')
 	}
 	return time.Duration(micros) * time.Microsecond, micros <= maxSeconds*1e6
 }
+
+// hexDigits has the value of each hexadecimal digit, and 0xFF for any other byte.
+var hexDigits = func() (values [256]byte) {
+	for c := range values {
+		values[c] = 0xFF
+	}
+	for value := range byte(16) {
+		values["0123456789abcdef"[value]], values["0123456789ABCDEF"[value]] = value, value
+	}
+	return values
+}()
 
 // Hex parses one to eight hexadecimal digits.
 func Hex(field []byte) (uint32, bool) {
 	var value uint32
 	for _, c := range field {
-		switch {
-		case c-'0' <= 9:
-			c -= '0'
-		case c|0x20-'a' <= 5:
-			c = c | 0x20 - 'a' + 10
-		default:
+		digit := hexDigits[c]
+		if digit > 15 {
 			return 0, false
 		}
-		value = value<<4 | uint32(c)
+		value = value<<4 | uint32(digit)
 	}
 	return value, len(field) >= 1 && len(field) <= 8
 }

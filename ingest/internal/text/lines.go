@@ -52,7 +52,7 @@ func (l *Lines) Next() ([]byte, error) {
 		for len(line) > 0 && (line[len(line)-1] == '\n' || line[len(line)-1] == '\r') {
 			line = line[:len(line)-1]
 		}
-		if len(bytes.TrimSpace(line)) > 0 {
+		if len(line) > 0 && line[0]-'!' <= '~'-'!' || len(bytes.TrimSpace(line)) > 0 { // the first byte nearly always tells
 			return line, nil
 		}
 	}
