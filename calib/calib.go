@@ -68,7 +68,7 @@ func (o Options) Validate() error {
 	case !(o.Quantile >= 0 && o.Quantile < 1):
 		return fmt.Errorf("quantile is %g; use a share between 0 and 1, such as 0.05", o.Quantile)
 	case !(o.NoisePPM >= 0 && o.NoisePPM < 1e15):
-		return fmt.Errorf("noise_ppm is %g; use a standard deviation above 0", o.NoisePPM)
+		return errors.New("noise_ppm must be a finite standard deviation above 0")
 	}
 	return nil
 }

@@ -37,6 +37,7 @@ type Predictive struct {
 	// At the last window, the local correction has the variance σ²·|localScore|² and the mean [−θ 1]·localMean.
 	localScore []float64
 	localMean  []float64 // in ppm
+	spread     float64   // σ
 }
 
 // NewPredictive keeps the posterior. It fails if that is not valid for the model.
@@ -93,6 +94,17 @@ func (p *Predictive) At(window []float64, age time.Duration) Prediction {
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (p *Predictive) Draws() []float64 { return p.nox }
 
+// AppendLocalErrors adds the error of the local correction at the window of the last At, as the ppm that each of some
+// independent standard normal variables is multiplied by. Their squares are part of Prediction.Fixed. Two windows share
+// the variables, so the error of a sum over many operating points is less than the sum of their errors.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (p *Predictive) AppendLocalErrors(dst []float64) []float64 {
+	dst = append(dst, p.localScore...)
+	floats.Scale(p.spread, dst[len(dst)-len(p.localScore):])
+	return dst
+}
+
 // Centre predicts for the mean of the draws alone. That is close to the median, and many times cheaper.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
@@ -108,6 +120,7 @@ func (p *Predictive) prepareLocal(point *predictor.Point) {
 	if s == nil {
 		return
 	}
+	p.spread = point.Spread
 	phi := p.basis.at(point)[:len(s.LocalRoot)]
 	for i, row := range s.LocalRoot {
 		p.localScore[i] = floats.Dot(row, phi)

@@ -40,6 +40,8 @@ type Config struct {
 
 	Check Check
 	Flows [][]Flow // ways to the exhaust's mass flow, each a sum; a tick takes the first that it has
+	Work  Work
+	vital int // how many of Signals show that the engine is there
 
 	Sources   []Source
 	Output    Output

@@ -2,6 +2,7 @@ package config_test
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/window"
 )
 
 const least = "[nox]\nsignal = 'nox'\n[[input]]\nsignal = 'a'\n"
@@ -32,7 +34,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"[calibration]\nsegment = '0s'":                                   `segment is 0 ticks long`,
 		"[calibration]\nmethod = 'abc'":                                   `method is "abc"`,
 		"[calibration]\nquantile = 0":                                     `quantile is 0`,
-		"[calibration]\nnoise_ppm = inf":                                  `noise_ppm is \+Inf`,
+		"[calibration]\nnoise_ppm = inf":                                  `noise_ppm must be a finite`,
 		"[model]\ninput_transform = 'log'":                                `use one of linear, quantile`,
 		"bias = [3, -3]":                                                  `\[\[input\]\] 1: the bias of "a" is \[3 -3\]`,
 		"bias = [-inf, 3]":                                                `the bias of "a"`,
@@ -50,6 +52,12 @@ func TestMistakesAreNamed(t *testing.T) {
 		"[mqtt]\nbach = '5m'":                                             `the keys there are url, .*, max_rate, batch$`,
 		"[[source]]\nkind='serial'\ndevice='d'\nrequire_listen_only=true": `require_listen_only is for "slcan" and "socketcan" only`,
 		"[mass]\nair = 'a'\nair_unit = 'kg/h'":                            `air and fuel together`,
+		"[mass]\ntorque = 'a'\ntorque_unit = 'Nm'":                        `torque and engine_speed together`,
+		"[mass]\ntorque = 'a'\nengine_speed = 'n'":                        `torque_unit is ""; give the unit of "a", one of %, Nm, lb-ft`,
+		"[mass]\ntorque='a'\nengine_speed='n'\ntorque_unit='%'":           `reference_torque go together`,
+		"[mass]\nvehicle_speed = 'v'\nvehicle_speed_unit = 'kn'":          `one of km/h, m/s, mph`,
+		"[mass]\npower_unit = 'kW'":                                       `a unit with no signal`,
+		"[mass]\nreference_torque = 0":                                    `reference_torque is 0`,
 	} {
 		if _, err := config.Parse("c.toml", []byte(least+more)); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {
 			t.Errorf("%q: got %v, want %s", more, err, want)
@@ -57,9 +65,30 @@ func TestMistakesAreNamed(t *testing.T) {
 	}
 }
 
+func TestEachWayToPowerGivesTheSameKilowatts(t *testing.T) {
+	// 1,000 Nm at 1,500 rpm is 157.08 kW.
+	values := map[string]float64{"rpm": 1500, "nm": 1000, "lbft": 737.562, "percent": 57, "friction": 7, "hp": 210.647, "ps": 213.569, "w": 157_080,
+		"engine_speed": 1500, "torque_percent": 56, "torque_fraction": 0.5, "friction_torque": 6.5}
+	const speed = "engine_speed = 'rpm'\n"
+	for _, keys := range []string{
+		speed + "torque = 'nm'\ntorque_unit = 'Nm'", speed + "torque = 'lbft'\ntorque_unit = 'lb-ft'",
+		speed + "torque = 'percent'\nfriction = 'friction'\ntorque_unit = '%'\nreference_torque = 2000", "reference_torque = 2000",
+		"power = 'hp'\npower_unit = 'hp'", "power = 'ps'\npower_unit = 'PS'", "power = 'w'\npower_unit = 'W'",
+	} {
+		c := testenv.Must(config.Parse("c.toml", []byte(least+"[mass]\n"+keys)))(t)
+		var tick window.Tick
+		for _, signal := range c.Signals {
+			tick.Values = append(tick.Values, values[signal.Name])
+		}
+		if got := c.Work.PowerKW(&tick, 0); !(math.Abs(got-157.08) < 0.001) || len(c.Flows) == 0 {
+			t.Errorf("%q: %g kW, with %d ways to the flow", keys, got, len(c.Flows))
+		}
+	}
+}
+
 func TestThePackagedConfigAndTheManualsExamplesAreValid(t *testing.T) {
 	testenv.Must(config.Load(filepath.Join(testenv.Root(), "systemd", "noxd.toml")))(t)
-	for page, rest := range map[string]string{"config.md": "", "mqtt.md": least} {
+	for page, rest := range map[string]string{"config.md": "", "mqtt.md": least, "emissions.md": least} {
 		manual := testenv.Must(os.ReadFile(filepath.Join(testenv.Root(), "docs", page)))(t)
 		example := regexp.MustCompile("(?s)```toml\n(.*?)```").FindSubmatch(manual)[1]
 		testenv.Must(config.Parse(page, append(example, rest...)))(t)

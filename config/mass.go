@@ -22,12 +22,13 @@ type massSection struct {
 	AirUnit     string `toml:"air_unit"`
 	Fuel        string `toml:"fuel"`
 	FuelUnit    string `toml:"fuel_unit"`
+	workKeys
 }
 
 var toKgH = map[string]float64{"kg/h": 1, "kg/min": 60, "kg/s": 3600, "g/s": 3.6, "lb/min": 27.2155422, "l/h": diesel.KgPerLitre}
 
 func (f *file) resolveMass(c *Config) error {
-	if f.Mass == nil { // only the built-in signals have a known unit
+	if m := f.Mass; m == nil || m.workKeys != (workKeys{}) && *m == (massSection{workKeys: m.workKeys}) { // only the built-in signals have a known unit
 		c.Flows = [][]Flow{
 			{{c.want("exhaust_flow", true), 1}},
 			{{c.want("air_flow", true), 1}, {c.want("fuel_rate", true), diesel.KgPerLitre}},

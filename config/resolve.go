@@ -18,8 +18,8 @@ func (f *file) resolve() (*Config, error) {
 		return nil, within("[table]", err)
 	}
 	for _, step := range []func(*Config) error{
-		f.resolveSensors, f.resolveGates, f.resolveMass, f.resolveCheck, f.resolveSignals, f.resolveWindow, f.resolveModel, f.resolveCalibration,
-		f.resolveSources, f.resolveDaemon, f.resolveMQTT,
+		f.resolveSensors, f.resolveGates, f.resolveMass, f.resolveCheck, f.resolveWork, f.resolveSignals, f.resolveWindow, f.resolveModel,
+		f.resolveCalibration, f.resolveSources, f.resolveDaemon, f.resolveMQTT,
 	} {
 		if err := step(c); err != nil {
 			return nil, err

@@ -129,7 +129,7 @@ func bounds(minimum, maximum *float64) (lowest, highest float64, err error) {
 		highest = *maximum
 	}
 	if !(lowest <= highest) {
-		err = fmt.Errorf("min is %g and max is %g; use numbers, with min the lower", lowest, highest)
+		err = errors.New("min and max must be numbers, with min the lower")
 	}
 	return lowest, highest, err
 }

@@ -147,7 +147,7 @@ func isReadyDecoded(file *mf4.File, signals []ingest.Signal) bool {
 
 func builtinFor(signal ingest.Signal) (builtin j1939.Builtin, found bool) {
 	for _, b := range j1939.Builtins() {
-		if b.Name == signal.Key() {
+		if b.Name == strings.TrimPrefix(signal.Key(), "builtin.") {
 			return b, true
 		}
 	}

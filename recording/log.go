@@ -26,6 +26,9 @@ type Reader struct {
 	Table    table.Options
 	From, To Moment
 
+	// Unit, if not nil, receives the unit that a log has for each of the signals that Ticks reads, where that is known.
+	Unit func(signal int, unit string)
+
 	// FaultCodes, if not nil, receives the active codes of each DM1 message.
 	FaultCodes func(address uint8, active []ingest.FaultCode)
 }

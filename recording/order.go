@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/ingest"
-	"github.com/noxd-project/noxd/internal/decimal"
+	"github.com/noxd-project/noxd/internal/clock"
 )
 
 // inOrder calls yield with each row of a log, and returns how many there were. It looks one row ahead: a single
@@ -26,13 +26,13 @@ func (l *log) inOrder(rows rowReader, jitter time.Duration, yield func(*ingest.R
 		more := err == nil
 		switch {
 		case behind(row) && more && behind(next):
-			return count, fmt.Errorf("%s: time runs backwards, from %s to %s s; split the log there, or sort it by time",
-				l.place(row.Line), decimal.Seconds(latest), decimal.Seconds(row.Time))
+			return count, fmt.Errorf("%s: time runs backwards, from %s; split the log there, or sort it by time",
+				l.place(row.Line), clock.ExactSpan(latest, row.Time))
 		case behind(row):
-			l.warn(row.Line, fmt.Sprintf("line skipped: time runs backwards, from %s to %s s", decimal.Seconds(latest), decimal.Seconds(row.Time)))
+			l.warn(row.Line, fmt.Sprintf("line skipped: time runs backwards, from %s", clock.ExactSpan(latest, row.Time)))
 		case more && next.Time < row.Time-jitter && !behind(next):
-			l.warn(row.Line, fmt.Sprintf("line skipped: time runs backwards after it, from %s to %s s",
-				decimal.Seconds(row.Time), decimal.Seconds(next.Time)))
+			l.warn(row.Line, fmt.Sprintf("line skipped: time runs backwards after it, from %s",
+				clock.ExactSpan(row.Time, next.Time)))
 		default:
 			if count == 0 || row.Time > latest {
 				latest = row.Time

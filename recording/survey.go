@@ -94,7 +94,7 @@ func (s *surveyor) open(l *log) (source, error) {
 	}
 	rows, jitter, err := l.rows(s.candidates, s.decoder)
 	return source{rows, jitter, func() int { return len(s.candidates) }, func(signal int) ingest.Column {
-		return ingest.Column{Name: s.candidates[signal].Name, Unit: unitOf(s.candidates[signal])}
+		return ingest.Column{Name: s.candidates[signal].Name, Unit: UnitOnABus(s.candidates[signal])}
 	}}, err
 }
 
@@ -150,7 +150,10 @@ func (s *surveyor) found(column ingest.Column) *Found {
 	return s.byName[column.Name]
 }
 
-func unitOf(signal ingest.Signal) string {
+// UnitOnABus returns the unit of a DBC signal or a built-in one, or "".
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func UnitOnABus(signal ingest.Signal) string {
 	if signal.Definition != nil {
 		return signal.Definition.Unit
 	}

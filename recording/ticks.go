@@ -11,9 +11,7 @@ import (
 
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/j1939"
-	"github.com/noxd-project/noxd/ingest/table"
 	"github.com/noxd-project/noxd/internal/clock"
-	"github.com/noxd-project/noxd/internal/decimal"
 	"github.com/noxd-project/noxd/window"
 )
 
@@ -89,7 +87,7 @@ type ticker struct {
 	grid   *window.Grid
 	latest time.Duration
 	read   []bool   // by signal: it has had a reading
-	units  []string // by signal: as the last table that had one gave it
+	units  []string // by signal: as the last file that had one gave it
 	lacks  Lacks
 }
 
@@ -128,13 +126,21 @@ func (t *ticker) readLog(l *log) error {
 
 // checkUnits refuses a table that has a signal in another unit than an earlier one.
 func (t *ticker) checkUnits(rows rowReader) error {
-	reader, isTable := rows.(*table.Reader)
-	for i := 0; isTable && i < len(t.signals); i++ {
-		unit := cmp.Or(reader.Unit(i), t.units[i])
-		if t.units[i] != "" && unit != t.units[i] {
-			return fmt.Errorf("it has %q in %s, and an earlier log has it in %s; convert one of them", t.signals[i].Key(), unit, t.units[i])
+	stated, states := rows.(interface {
+		Unit(signal int) (written, plain string)
+	})
+	for i, signal := range t.signals {
+		written, plain := UnitOnABus(signal), ""
+		if states {
+			written, plain = stated.Unit(i)
 		}
-		t.units[i] = unit
+		if plain != "" && t.units[i] != "" && plain != t.units[i] {
+			return fmt.Errorf("it has %q in %s, and an earlier log has it in %s; convert one of them", signal.Key(), plain, t.units[i])
+		}
+		t.units[i] = cmp.Or(plain, t.units[i])
+		if tell := t.log.options.Unit; tell != nil && written != "" {
+			tell(i, written)
+		}
 	}
 	return nil
 }
@@ -165,13 +171,12 @@ func (t *ticker) advance(row *ingest.Row, jitter time.Duration) error {
 
 // warnOfJump is silent on the time between two dated logs, which is as it should be.
 func (t *ticker) warnOfJump(row *ingest.Row) {
-	from, to := decimal.Seconds(t.latest), decimal.Seconds(row.Time)
 	switch {
 	case t.owner != t.log && clock.IsDate(t.latest) && clock.IsDate(row.Time) && row.Time > t.latest:
 	case row.Time > t.latest:
-		t.log.warn(row.Line, fmt.Sprintf("time jumps from %s to %s s; what follows is taken as a new trip", from, to))
+		t.log.warn(row.Line, fmt.Sprintf("time jumps from %s; what follows is taken as a new trip", clock.ExactSpan(t.latest, row.Time)))
 	default: // within a log, inOrder has refused it
-		t.log.warn(row.Line, fmt.Sprintf("it starts at %s s, and the log before has ended at %s s", to, from))
+		t.log.warn(row.Line, fmt.Sprintf("it starts at %s, and the log before has ended at %s", clock.Exact(row.Time), clock.Exact(t.latest)))
 	}
 }
 

@@ -62,7 +62,7 @@ func (f *Feed) Value(ctx context.Context, at time.Time, name string, value float
 		}
 	}
 	if len(f.row.Samples) == 0 {
-		return fmt.Errorf("the config reads no signal %q; it has to be an input, NOx, a gate or a flow there", name)
+		return fmt.Errorf("the config reads no signal %q; it has to be an input, NOx, a gate, or under [mass] there", name)
 	}
 	if err := f.Advance(ctx, at); err != nil {
 		return err

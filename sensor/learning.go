@@ -93,6 +93,7 @@ func (s *Sensor) referenceFixed() bool {
 func (s *Sensor) setCurrent(c *Calibration, predictive *calib.Predictive) {
 	s.learnt.current, s.learnt.predictive = c, predictive
 	s.life.meter.Recalibrate()
+	s.life.logbook.meter.Recalibrate()
 }
 
 // setReference takes nil for none.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -157,7 +158,7 @@ func TestDatedLogsArePutInTimeOrder(t *testing.T) {
 	_, quiet := play(t, inOrder, trips...)
 	slices.Reverse(trips)
 	_, warnings := play(t, backwards, trips...)
-	if *backwards.Mass() != *inOrder.Mass() || backwards.Verdict().Headline() != inOrder.Verdict().Headline() || quiet != "" || !strings.Contains(warnings, "order of their dates") {
+	if !reflect.DeepEqual(backwards.Mass(), inOrder.Mass()) || backwards.Verdict().Headline() != inOrder.Verdict().Headline() || quiet != "" || !strings.Contains(warnings, "order of their dates") {
 		t.Errorf("%v, %s; %q and %q", backwards.Mass(), backwards.Verdict().Headline(), quiet, warnings)
 	}
 }
@@ -176,7 +177,7 @@ func TestAnOlderLogAddsItsMassOnceAndIsNotJudged(t *testing.T) {
 		!strings.Contains(warnings, "400 s of its running are out of order") {
 		t.Errorf("%+v, then %+v; %s", first, second, warnings)
 	}
-	if once.Seconds != before.Seconds+400 || once.Grams <= before.Grams || *s.Mass() != once || s.Verdict().State != verdict.OK || s.Calibration() != calibration {
+	if once.Seconds != before.Seconds+400 || once.Grams <= before.Grams || !reflect.DeepEqual(*s.Mass(), once) || s.Verdict().State != verdict.OK || s.Calibration() != calibration {
 		t.Errorf("%v, then %v; %s", once, s.Mass(), s.Verdict().Headline())
 	}
 }

@@ -2,7 +2,7 @@ package sensor
 
 import "context"
 
-// Observer receives what a [Replay] or a [Feed] gives. Either function may be nil, and an error from one is returned
+// Observer receives what a [Replay] or a [Feed] gives. Any function may be nil, and an error from one is returned
 // to the caller at once.
 type Observer struct {
 	// Record receives each record, which is valid until it returns.
@@ -10,6 +10,9 @@ type Observer struct {
 
 	// Calibration receives each calibration, with the error of [Sensor.Apply] if it has not come into force.
 	Calibration func(*Summary, error) error
+
+	// Log receives the name of each log of a replay, before its records.
+	Log func(name string)
 
 	// Once stops the calibrations after the first that comes into force, as the paper's protocol does.
 	Once bool

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/config"
+	"github.com/noxd-project/noxd/internal/clock"
+	"github.com/noxd-project/noxd/window"
 )
 
 // obstacle is why a tick is not stabilised. Values from firstGate on are the config's gates.
@@ -27,11 +29,29 @@ const (
 type obstacles struct {
 	config *config.Config
 	last   obstacle
-	tally  []int // ticks so far, by obstacle
+	tally  []int    // ticks so far, by obstacle
+	texts  []string // by obstacle
 }
 
 func newObstacles(c *config.Config) obstacles {
-	return obstacles{config: c, last: windowFilling, tally: make([]int, int(firstGate)+len(c.Gates))}
+	texts := []string{"", "the engine is off", "an input has no reading", "the window is filling", "the NOx sensor has no reading",
+		"the NOx sensor is suspect or at fault", "the engine runs outside the model's training data"}
+	for _, gate := range c.Gates {
+		texts = append(texts, describeGate(c.Signals[gate.Signal].Name, gate))
+	}
+	return obstacles{config: c, last: windowFilling, tally: make([]int, len(texts)), texts: texts}
+}
+
+func describeGate(name string, gate window.Gate) string {
+	switch {
+	case math.IsInf(gate.Max, 1):
+		return fmt.Sprintf("%q is not within its gate of %g or more", name, gate.Min)
+	case math.IsInf(gate.Min, -1):
+		return fmt.Sprintf("%q is not within its gate of %g or less", name, gate.Max)
+	case gate.Min == gate.Max:
+		return fmt.Sprintf("%q is not %g, as its gate asks", name, gate.Min)
+	}
+	return fmt.Sprintf("%q is not within its gate of %g to %g", name, gate.Min, gate.Max)
 }
 
 func (o *obstacles) find(r *Record) obstacle {
@@ -59,16 +79,6 @@ func (o *obstacles) note(found obstacle) {
 	o.tally[found]++
 }
 
-func (o *obstacles) describe(found obstacle) string {
-	if found < firstGate {
-		return [...]string{"", "the engine is off", "an input has no reading", "the window is filling",
-			"the NOx sensor has no reading", "the NOx sensor is suspect or at fault",
-			"the engine runs outside the model's training data"}[found]
-	}
-	gate := o.config.Gates[found-firstGate]
-	return fmt.Sprintf("%q is not within its gate, %g to %g", o.config.Signals[gate.Signal].Name, gate.Min, gate.Max)
-}
-
 // Progress is how near the next calibration is.
 type Progress struct {
 	Percent float64 `json:"percent"` // 100 when it is due
@@ -84,7 +94,7 @@ func (s *Sensor) Progress() Progress {
 	case s.obstacles.last == inputMissing:
 		progress.Waiting = "no reading of " + strings.Join(s.record.Missing, ", ")
 	case s.obstacles.last != noObstacle:
-		progress.Waiting = s.obstacles.describe(s.obstacles.last)
+		progress.Waiting = s.obstacles.texts[s.obstacles.last]
 	case left.Warmup > 0:
 		progress.Waiting = fmt.Sprintf("warming up, %v to go", left.Warmup)
 	case left.Every > left.Segment:
@@ -103,10 +113,10 @@ func (s *Sensor) Shortfall() string {
 	schedule, total, losses := s.config.Schedule, 0, ""
 	for o, ticks := range s.obstacles.tally {
 		if total += ticks; ticks > 0 && obstacle(o) != noObstacle {
-			losses += fmt.Sprintf("; for %gs %s", span(ticks).Seconds(), s.obstacles.describe(obstacle(o)))
+			losses += fmt.Sprintf("; for %s %s", clock.Length(span(ticks).Seconds()), s.obstacles.texts[o])
 		}
 	}
-	return fmt.Sprintf("a calibration needs %gs of warm-up and then %gs of stabilised ticks, and the log lasts %gs%s; "+
+	return fmt.Sprintf("a calibration needs %s of warm-up and then %s of stabilised ticks, and the log lasts %s%s; "+
 		"record for longer, or shorten warmup and segment under [calibration]",
-		schedule.Warmup.Seconds(), schedule.Segment.Seconds(), span(total).Seconds(), losses)
+		clock.Length(schedule.Warmup.Seconds()), clock.Length(schedule.Segment.Seconds()), clock.Length(span(total).Seconds()), losses)
 }

@@ -42,11 +42,17 @@ type Record struct {
 	GramsPerHour, TripGrams      float64
 	TotalGrams, TotalLo, TotalHi float64
 
+	// The prediction and the total mass with α, the offset of the NOx sensor, taken out.
+	OffsetFree, OffsetFreeLo, OffsetFreeHi                float64
+	OffsetFreeGrams, OffsetFreeLoGrams, OffsetFreeHiGrams float64
+
 	Missing []string // inputs with no usable reading
 	Held    []string // inputs whose reading is from an earlier tick
 	StoodIn []string // optional inputs that the prediction has had to estimate from the others
 
-	Tick *window.Tick // what the record was made from; it is not in the JSON
+	// These are not in the JSON.
+	Unjudged string       // why the check has not weighed this tick, for a person; empty if it has
+	Tick     *window.Tick // what the record was made from
 }
 
 // MarshalJSON returns the record as AppendJSON writes it.
@@ -74,6 +80,12 @@ func (r *Record) AppendJSON(dst []byte) []byte {
 	dst = decimal.AppendValue(append(dst, `,"total_g":`...), r.TotalGrams, decimal.Measured, "null")
 	dst = decimal.AppendValue(append(dst, `,"total_lo_g":`...), r.TotalLo, decimal.Predicted, "null")
 	dst = decimal.AppendValue(append(dst, `,"total_hi_g":`...), r.TotalHi, decimal.Predicted, "null")
+	dst = decimal.AppendValue(append(dst, `,"offset_free_ppm":`...), r.OffsetFree, decimal.Predicted, "null")
+	dst = decimal.AppendValue(append(dst, `,"offset_free_lo_ppm":`...), r.OffsetFreeLo, decimal.Predicted, "null")
+	dst = decimal.AppendValue(append(dst, `,"offset_free_hi_ppm":`...), r.OffsetFreeHi, decimal.Predicted, "null")
+	dst = decimal.AppendValue(append(dst, `,"offset_free_g":`...), r.OffsetFreeGrams, decimal.Predicted, "null")
+	dst = decimal.AppendValue(append(dst, `,"offset_free_lo_g":`...), r.OffsetFreeLoGrams, decimal.Predicted, "null")
+	dst = decimal.AppendValue(append(dst, `,"offset_free_hi_g":`...), r.OffsetFreeHiGrams, decimal.Predicted, "null")
 	dst = appendNames(dst, `,"missing":`, r.Missing)
 	dst = appendNames(dst, `,"held":`, r.Held)
 	dst = appendNames(dst, `,"stood_in":`, r.StoodIn)

@@ -41,7 +41,7 @@ func (s *Sensor) Replay(ctx context.Context, r Replay) (Replayed, error) {
 	s.unrecorded = r.Record == nil
 	defer func() { s.unrecorded = false }()
 	p := &playback{driver: driver{sensor: s, observer: r.Observer}, warn: r.Reader.Warn}
-	sorter := ledger.NewSorter(&s.life.ledger, c.Signals[:c.NOx+1], c.Layout.Period, func(tick *window.Tick, standing ledger.Standing) error {
+	sorter := ledger.NewSorter(&s.life.ledger, c.Signals[:c.NOx+1], c.Layout.Period, c.Silent, func(tick *window.Tick, standing ledger.Standing) error {
 		return p.play(ctx, tick, standing)
 	})
 	endLog := func() error {
@@ -54,7 +54,9 @@ func (s *Sensor) Replay(ctx context.Context, r Replay) (Replayed, error) {
 			if err := endLog(); err != nil {
 				return err
 			}
-			p.log = log
+			if p.log = log; r.Log != nil {
+				r.Log(log)
+			}
 		}
 		return sorter.Add(tick)
 	})
@@ -82,7 +84,7 @@ func (p *playback) play(ctx context.Context, tick *window.Tick, standing ledger.
 	p.off = p.off || record.Status == EngineOff
 	p.ran = p.ran || record.Status != EngineOff && !math.IsNaN(tick.Values[c.Running.Signal])
 	p.predicted = p.predicted || record.Status == Uncalibrated || record.Status == Calibrated
-	if record.Status != EngineOff && !ledger.Silent(tick) {
+	if record.Status != EngineOff && !c.Silent(tick) {
 		p.ofLog.add(standing, c.Layout.Period)
 		p.total.add(standing, c.Layout.Period)
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/sensor/internal/check"
 	"github.com/noxd-project/noxd/sensor/internal/ledger"
+	"github.com/noxd-project/noxd/sensor/internal/mass"
 	"github.com/noxd-project/noxd/sensor/verdict"
 	"github.com/noxd-project/noxd/window"
 )
@@ -23,11 +24,13 @@ type Sensor struct {
 	model  *predictor.Model
 	biases calib.Prior // against the model
 
-	nominal    *predictor.Ensemble
-	nominalNOx [1]float64
-	prior      *calib.Predictive
-	territory  territory
-	standIns   standIns
+	nominal     *predictor.Ensemble
+	nominalNOx  [1]float64
+	prior       *calib.Predictive
+	priorDraws  *calib.Posterior
+	heldOutRMSE float64 // the model's, in ppm
+	territory   territory
+	standIns    standIns
 
 	// What is known, by how long it lasts.
 	life   life
@@ -39,6 +42,7 @@ type Sensor struct {
 	begun  bool // this run has had a new tick
 
 	record      Record
+	weighed     mass.Tick // the record, as the meter takes it
 	obstacles   obstacles
 	clockOffset time.Duration
 	unrecorded  bool // no one reads its records, so those have only what the mass and the verdict need
@@ -52,13 +56,15 @@ func New(c *config.Config, model *predictor.Model) (*Sensor, error) {
 		return nil, err
 	}
 	biases := biasesAgainst(model, c.Prior)
-	prior, err := calib.NewPredictive(model, biases.Uncalibrated(model, c.Calibration))
+	draws := biases.Uncalibrated(model, c.Calibration)
+	prior, err := calib.NewPredictive(model, draws)
 	if err != nil {
 		return nil, err
 	}
 	return &Sensor{
-		config: c, model: model, biases: biases, nominal: model.Ensemble([][]float64{nil}, nil), prior: prior,
-		judge: newJudge(c, model), learnt: newLearnt(c),
+		config: c, model: model, biases: biases, nominal: model.Ensemble([][]float64{nil}, nil), prior: prior, priorDraws: draws,
+		heldOutRMSE: model.Summary().HeldOutRMSE,
+		judge:       newJudge(c, model), learnt: newLearnt(c),
 		trip: newTrip(model), detour: newTrip(model), standIns: newStandIns(model, c.Optional),
 		territory: newTerritory(c, model), obstacles: newObstacles(c),
 	}, nil
@@ -120,7 +126,7 @@ func (s *Sensor) SetClockOffset(offset time.Duration) { s.clockOffset = offset }
 //
 // A live tick always counts, whatever its time says, because a gateway's clock cannot be trusted.
 func (s *Sensor) Step(tick *window.Tick) *Record {
-	if at := tick.Time + s.clockOffset; clock.IsDate(at) && !ledger.Silent(tick) {
+	if at := tick.Time + s.clockOffset; clock.IsDate(at) && !s.config.Silent(tick) {
 		s.life.ledger.Latest = at + s.config.Layout.Period
 		s.life.ledger.Count(ledger.Span{at, s.life.ledger.Latest})
 	}
@@ -135,12 +141,11 @@ func (s *Sensor) step(tick *window.Tick, standing ledger.Standing) *Record {
 	if holds {
 		filled = s.fillIn(tick)
 	}
-	inputs, stopped := on.follow(tick, filled, holds, s.config.Layout.Period)
+	inputs, stopped := on.follow(tick, filled, holds, s.config.Silent(tick), s.config.Layout.Period)
 	if stopped && standing == ledger.New {
 		s.learnt.selector.Stop()
 		s.judge.Restart()
 	}
-	var prediction calib.Prediction
 	switch {
 	case !holds:
 		r.Status = EngineOff
@@ -149,11 +154,13 @@ func (s *Sensor) step(tick *window.Tick, standing ledger.Standing) *Record {
 	case inputs == nil:
 		r.Status = Filling
 	default:
-		prediction = s.predict(r, inputs, on)
+		s.predict(r, inputs, on)
 	}
-	s.weigh(r, on, prediction, standing != ledger.Repeated)
+	s.weigh(r, on, standing != ledger.Repeated)
 	if standing == ledger.New {
 		s.learnFrom(r, inputs)
+	} else {
+		r.Unjudged = "it is older than what had been counted, or repeats it"
 	}
 	r.Check = s.judge.State()
 	if r.Check != verdict.Fault && math.IsNaN(r.Measured) {
@@ -182,6 +189,8 @@ func (s *Sensor) blankRecord(tick *window.Tick) *Record {
 		Time: tick.Time + s.clockOffset, Engine: s.config.Engine, Tick: tick,
 		NOx: unknown, Lo: unknown, Hi: unknown, Uncalibrated: unknown, Measured: tick.Measured(s.config.NOx),
 		TripGrams: unknown, TotalGrams: unknown, TotalLo: unknown, TotalHi: unknown,
+		OffsetFree: unknown, OffsetFreeLo: unknown, OffsetFreeHi: unknown,
+		OffsetFreeGrams: unknown, OffsetFreeLoGrams: unknown, OffsetFreeHiGrams: unknown,
 		Missing: r.Missing[:0], Held: r.Held[:0], Beyond: r.Beyond[:0], StoodIn: r.StoodIn[:0],
 	}
 	for i, name := range s.config.Layout.Inputs {
@@ -202,7 +211,7 @@ func (s *Sensor) predictive() *calib.Predictive {
 	return s.learnt.predictive
 }
 
-func (s *Sensor) predict(r *Record, inputs []float64, on *trip) calib.Prediction {
+func (s *Sensor) predict(r *Record, inputs []float64, on *trip) {
 	r.Status = Uncalibrated
 	for input, left := range on.stoodIn {
 		if left > 0 {
@@ -210,7 +219,7 @@ func (s *Sensor) predict(r *Record, inputs []float64, on *trip) calib.Prediction
 		}
 	}
 	if s.muted {
-		return calib.Prediction{}
+		return
 	}
 	var age time.Duration
 	if current := s.learnt.current; current != nil {
@@ -230,7 +239,7 @@ func (s *Sensor) predict(r *Record, inputs []float64, on *trip) calib.Prediction
 		r.NOx = r.Uncalibrated
 	}
 	r.Lo, r.Hi = min(prediction.Lo, r.NOx), max(prediction.Hi, r.NOx) // a prior need not hold 0
-	return prediction
+	s.takeOutOffset(r, prediction)
 }
 
 // unjudgedSlack is how long after the last judged tick a calibration may still learn. A fault that begins where
@@ -250,6 +259,7 @@ func (s *Sensor) learnFrom(r *Record, inputs []float64) {
 	if s.trip.running && !s.muted {
 		s.observe(r, inputs, selector.Warm() && (found == noObstacle || found == sensorBlind))
 	}
+	r.Unjudged = s.whyUnjudged(found)
 	switch {
 	case found != noObstacle || !selector.Warm():
 	case !s.judge.Trusts():
@@ -265,14 +275,28 @@ func (s *Sensor) learnFrom(r *Record, inputs []float64) {
 	}
 }
 
+// whyUnjudged says why the judge has not weighed the last tick, or returns "".
+func (s *Sensor) whyUnjudged(found obstacle) string {
+	switch {
+	case !s.trip.running:
+		return s.obstacles.texts[engineOff]
+	case !s.config.Check.Enabled:
+		return "the check is switched off"
+	case found != noObstacle && found != sensorBlind:
+		return s.obstacles.texts[found]
+	case !s.learnt.selector.Warm():
+		return "the engine is warming up"
+	case found == noObstacle && s.judge.WasOutside():
+		return s.obstacles.texts[unjudged]
+	}
+	return s.obstacles.texts[found]
+}
+
 // observe shows the judge a tick of running, with its window if it is stabilised.
 func (s *Sensor) observe(r *Record, inputs []float64, stabilised bool) {
-	t := check.Tick{Time: r.Time, Ran: s.life.ran, Measured: r.Measured, Outlet: math.NaN(), Outside: r.Outside, Excursions: r.Beyond}
+	t := check.Tick{Time: r.Time, Ran: s.life.ran, Measured: r.Measured, Outlet: s.tailpipe(r.Tick), Outside: r.Outside, Excursions: r.Beyond}
 	if stabilised {
 		t.Window = inputs
-	}
-	if outlet := s.config.Check.Outlet; outlet > s.config.NOx && s.config.Signals[outlet].Key() != s.config.Signals[s.config.NOx].Key() {
-		t.Outlet = r.Tick.Values[outlet]
 	}
 	if s.judge.Observe(t) {
 		s.rollBack()

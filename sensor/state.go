@@ -17,7 +17,7 @@ import (
 // State is all that a sensor has learnt and counted. It is a copy, which any goroutine may store. Its three parts
 // have different lives:
 //
-//   - The engine's: its running time, its mass, and which seconds have been counted. They last until a reset.
+//   - The engine's: its running time, its mass, its latest trips, and which seconds have been counted. They last until a reset.
 //   - The physical NOx sensor's: its finding, and its usual gaps. They last until another sensor is configured.
 //   - The calibrations, and the segment that is being gathered. They last until the model or an input changes.
 //
@@ -44,6 +44,9 @@ type engineState struct {
 	totals
 	Counted ledger.Ledger `json:"counted"`
 	Trip    *tripState    `json:"trip,omitempty"`
+	Logbook logbookState  `json:"logbook,omitzero"`
+
+	ReferenceNm float64 `json:"reference_torque_nm,omitzero"`
 }
 
 type totals struct {
@@ -72,7 +75,7 @@ type calibrationState struct {
 // State returns a copy of what the sensor has learnt and counted.
 func (s *Sensor) State() *State {
 	l := &s.learnt
-	engine := s.engineState(s.life.ledger.Clone())
+	engine := s.engineState(s.life.ledger.Clone(), s.life.logbook.state(storedTrips))
 	engine.Trip = new(s.trip.state())
 	return &State{
 		parts: parts{
@@ -88,8 +91,9 @@ func (s *Sensor) State() *State {
 	}
 }
 
-func (s *Sensor) engineState(counted ledger.Ledger) engineState {
-	return engineState{Name: s.config.Engine, Began: s.life.began, totals: totals{s.life.ran, s.life.meter.Totals()}, Counted: counted}
+func (s *Sensor) engineState(counted ledger.Ledger, trips logbookState) engineState {
+	l := &s.life
+	return engineState{Name: s.config.Engine, Began: l.began, totals: totals{l.ran, l.meter.Totals()}, Counted: counted, Logbook: trips, ReferenceNm: l.referenceNm}
 }
 
 // ErrOtherEngine is wrapped by the error for a state that belongs to an engine of another name.
@@ -122,7 +126,10 @@ func (s *Sensor) Restore(state *State) (dropped []string, err error) {
 		return nil, fmt.Errorf("the state is not valid: %w", err)
 	}
 	s.judge, s.learnt, s.begun = judge, learnt, state.begun
-	s.life = life{began: p.Engine.Began, ran: p.Engine.Ran, ledger: p.Engine.Counted.Clone(), inherited: p.Engine.totals}
+	s.life = life{
+		began: p.Engine.Began, ran: p.Engine.Ran, ledger: p.Engine.Counted.Clone(), logbook: p.Engine.Logbook.restore(),
+		referenceNm: p.Engine.ReferenceNm, inherited: p.Engine.totals,
+	}
 	s.life.meter.Restore(p.Engine.Mass)
 	if state.inherited != nil {
 		s.life.inherited = *state.inherited
@@ -207,6 +214,7 @@ func (state *State) After(earlier *State) *State {
 	}
 	shift := e.Ran - inherited.Ran
 	e.totals = totals{now.Engine.Ran + shift, e.Mass.Plus(now.Engine.Mass, inherited.Mass)}
+	e.Logbook, e.ReferenceNm = e.Logbook.followedBy(now.Engine.Logbook), cmp.Or(now.Engine.ReferenceNm, e.ReferenceNm)
 	e.Counted, e.Trip = e.Counted.Join(now.Engine.Counted), nil
 	if now.Sensor != nil && now.Sensor.Graver(joined.Sensor.latch()) {
 		joined.Sensor = &physicalState{now.Sensor.Origin, now.Sensor.Since(shift), now.Sensor.Verdict}
@@ -237,6 +245,12 @@ func (state *State) Engine() string { return state.parts.Engine.Name }
 
 // Mass returns nil if the mass is not known.
 func (state *State) Mass() *Mass { return massOf(state.parts.Engine.Mass) }
+
+// WhyNoMass is as [Sensor.WhyNoMass].
+func (state *State) WhyNoMass() string { return whyNoMass(state.parts.Engine.Mass) }
+
+// Trips returns the latest trips, oldest first.
+func (state *State) Trips() []Trip { return state.parts.Engine.Logbook.trips() }
 
 // Verdict returns the verdict as it stood.
 func (state *State) Verdict() verdict.Verdict {

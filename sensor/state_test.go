@@ -71,7 +71,7 @@ func TestEachPartOfTheStateHasItsOwnLife(t *testing.T) {
 		s := sensorFor(t, c.config, c.model)
 		dropped := testenv.Must(s.Restore(state))(t)
 		if (s.Calibration() != nil) != c.calibration || (s.Verdict().State == verdict.Fault) != c.finding ||
-			*s.Mass() != *old.Mass() || (dropped == nil) != c.calibration {
+			!reflect.DeepEqual(s.Mass(), old.Mass()) || (dropped == nil) != c.calibration {
 			t.Errorf("%s: calibrated %v, %s, %v; %q", name, s.Calibration() != nil, s.Verdict().State, s.Mass(), dropped)
 		}
 	}
@@ -141,7 +141,7 @@ func TestASegmentGathersAcrossTripsAndRestarts(t *testing.T) {
 func TestForgettingTheSensorKeepsTheTotals(t *testing.T) {
 	old, s := atFault(t), newSensor(t, "")
 	testenv.Must(s.Restore(stored(t, old).WithoutSensor()))(t)
-	if s.Verdict().Finding != nil || s.Calibration() != nil || *s.Mass() != *old.Mass() {
+	if s.Verdict().Finding != nil || s.Calibration() != nil || !reflect.DeepEqual(s.Mass(), old.Mass()) {
 		t.Errorf("%s %v", s.Verdict().Headline(), s.Mass())
 	}
 }
@@ -173,7 +173,7 @@ func TestACheckpointAdvancesOnlyItsOwnEnginesState(t *testing.T) {
 	d.run(t, 10, nil)
 	other.run(t, 50, nil)
 	for _, checkpoint := range [][]byte{testenv.Must(d.sensor.Checkpoint())(t), early, testenv.Must(other.sensor.Checkpoint())(t)} {
-		if testenv.Check(t, state.Advance(checkpoint)); *state.Mass() != *d.sensor.Mass() {
+		if testenv.Check(t, state.Advance(checkpoint)); !reflect.DeepEqual(state.Mass(), d.sensor.Mass()) {
 			t.Errorf("got %v, want %v", state.Mass(), d.sensor.Mass())
 		}
 	}

@@ -13,7 +13,7 @@ import (
 
 var (
 	stateFormat      = sealed.Format{Name: "state", Version: 2}  // parts as gzipped JSON
-	checkpointFormat = sealed.Format{Name: "totals", Version: 1} // an engineState as JSON, with only its last spans
+	checkpointFormat = sealed.Format{Name: "totals", Version: 1} // an engineState as JSON, with only its last spans and its last trip
 )
 
 // maxStateSize bounds a state once it is unpacked, far above what any config gives.
@@ -67,10 +67,10 @@ func (p *parts) validate() error {
 	return nil
 }
 
-// Checkpoint returns the engine's totals alone, in under 2 kB for a name of any usual length. A program that must not
+// Checkpoint returns the engine's totals alone, in under 4 kB for a name of any usual length. A program that must not
 // lose mass to a power cut stores one every few seconds, and the whole state only now and then.
 func (s *Sensor) Checkpoint() ([]byte, error) {
-	body, err := json.Marshal(s.engineState(s.life.ledger.Tail()))
+	body, err := json.Marshal(s.engineState(s.life.ledger.Tail(), s.life.logbook.state(1)))
 	return checkpointFormat.Seal(body), err
 }
 
@@ -88,7 +88,7 @@ func (state *State) Advance(checkpoint []byte) error {
 	e := &state.parts.Engine
 	sameLife := e.blank() || e.Name == later.Name && (e.Ran == 0 || e.Began == later.Began)
 	if sameLife && later.Ran > e.Ran {
-		later.Counted = e.Counted.Join(later.Counted)
+		later.Counted, later.Logbook = e.Counted.Join(later.Counted), e.Logbook.followedBy(later.Logbook)
 		*e = later
 	}
 	return nil

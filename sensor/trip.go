@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/noxd-project/noxd/predictor"
-	"github.com/noxd-project/noxd/sensor/internal/ledger"
 	"github.com/noxd-project/noxd/window"
 )
 
@@ -27,8 +26,7 @@ type trip struct {
 // follow takes a tick, at which the config's condition for a running engine holds or not. It returns the window if
 // that is full, and whether a trip has ended at or before the tick.
 // filled is the tick with its stand-ins.
-func (t *trip) follow(tick, filled *window.Tick, holds bool, period time.Duration) (inputs []float64, stopped bool) {
-	silent := ledger.Silent(tick)
+func (t *trip) follow(tick, filled *window.Tick, holds, silent bool, period time.Duration) (inputs []float64, stopped bool) {
 	t.silence += period
 	if !silent {
 		t.silence = 0

@@ -84,7 +84,8 @@ func (state *State) WriteJSON(w io.Writer) error {
 		Mass    bothMasses      `json:"mass"`
 		Summary string          `json:"summary"`
 		Verdict verdict.Verdict `json:"verdict"`
-	}{Mass: bothMasses{p.Engine.Mass, state.Mass()}, Summary: v.Headline(), Verdict: v}
+		Trips   []Trip          `json:"trips"`
+	}{Mass: bothMasses{p.Engine.Mass, state.Mass()}, Trips: state.Trips(), Summary: v.Headline(), Verdict: v}
 	view.Key.Engine, view.Ran, view.Check = p.Engine.Name, p.Engine.Ran, p.Sensor.latch()
 	if c := p.Calibration; c != nil {
 		view.Key.key, view.Calibration, view.Reference, view.FirstRan, view.History = c.Key, c.Current, c.Reference, c.FirstRan, c.History

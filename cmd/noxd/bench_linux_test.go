@@ -3,7 +3,9 @@ package main
 import (
 	"bufio"
 	"fmt"
-	"regexp"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -12,10 +14,20 @@ import (
 	"go.einride.tech/can"
 
 	"github.com/noxd-project/noxd/cmd/internal/gateway/monitor"
+	"github.com/noxd-project/noxd/cmd/internal/testsensor"
 	"github.com/noxd-project/noxd/internal/sim"
 	"github.com/noxd-project/noxd/internal/testenv"
 	"github.com/noxd-project/noxd/internal/testrig"
 )
+
+// peakMB returns the most memory that a process has held, and 0 once it has ended.
+func peakMB(pid int) float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	var kB float64
+	_, _ = fmt.Sscan(rest, &kB)
+	return kB / 1000
+}
 
 // BenchmarkFullBus sends the daemon 3,800 SLCAN frames a second for 40 s, every one of which it decodes. The first
 // 20 s have no calibration, and the rest have one every 2 s.
@@ -54,8 +66,33 @@ func BenchmarkFullBus(b *testing.B) {
 		b.ReportMetric(float64(sent)-float64(status.Sources[0].Frames)+float64(status.Counters.DroppedSamples), "lost")
 		b.ReportMetric(float64(status.Counters.LateTicks), "late-ticks")
 		b.ReportMetric(float64(status.Counters.Calibrations), "calibrations")
-		peak := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(proc("status"))[1]
-		b.ReportMetric(testenv.Must(strconv.ParseFloat(peak, 64))(b)/1000, "peak-resident-MB")
+		b.ReportMetric(peakMB(daemon.Cmd.Process.Pid), "peak-resident-MB")
 		daemon.Terminate()
+	}
+}
+
+// BenchmarkReport sets the report of 10 h against that of 1 h, and 30 h against 10 h. All are of simulated tables.
+func BenchmarkReport(b *testing.B) {
+	for b.Loop() {
+		var seconds, megabytes []float64
+		for _, hours := range []int{1, 10, 30} {
+			out, log := filepath.Join(b.TempDir(), "report.html"), testenv.Write(b, "log.csv", testsensor.Story{Seconds: hours * 3600}.Table())
+			command, began := exec.CommandContext(b.Context(), "noxd", append([]string{"report", "--out", out, log}, storyFiles(b, testsensor.TableConfig)...)...), time.Now()
+			testenv.Check(b, command.Start())
+			peak := 0.0
+			for now := peakMB(command.Process.Pid); now > 0; now = peakMB(command.Process.Pid) {
+				peak = now
+				time.Sleep(5 * time.Millisecond)
+			}
+			testenv.Check(b, command.Wait())
+			seconds, megabytes = append(seconds, time.Since(began).Seconds()), append(megabytes, peak)
+			b.ReportMetric(float64(len(read(b, out)))/1e6, fmt.Sprintf("file-MB-%dh", hours))
+		}
+		b.ReportMetric(seconds[1], "s-10h")
+		b.ReportMetric(megabytes[1], "peak-MB-10h")
+		b.ReportMetric(seconds[1]/seconds[0], "time-10h/1h")
+		b.ReportMetric(megabytes[1]/megabytes[0], "memory-10h/1h")
+		b.ReportMetric(seconds[2]/seconds[1], "time-30h/10h")
+		b.ReportMetric(megabytes[2]/megabytes[1], "memory-30h/10h")
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/noxd-project/noxd/cmd/internal/outfile"
+	"github.com/noxd-project/noxd/internal/clock"
 	"github.com/noxd-project/noxd/sensor"
 )
 
@@ -50,8 +51,8 @@ func (c *calibrateCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Calibrated by %s on %d ticks from %.0f to %.0f s, where the RMSE goes from %.4g to %.4g ppm.\n",
-		calibration.Posterior.Method, calibration.Ticks, calibration.From, calibration.To, calibration.RMSEBefore, calibration.RMSEAfter)
+	fmt.Printf("Calibrated by %s on %d ticks from %s, where the RMSE goes from %.4g to %.4g ppm.\n",
+		calibration.Posterior.Method, calibration.Ticks, clock.Span(calibration.From, calibration.To), calibration.RMSEBefore, calibration.RMSEAfter)
 	fmt.Printf("The effective sample size is %.0f.\n\n", calibration.EffectiveSize)
 	return printOffsets(&calibration.Summary)
 }

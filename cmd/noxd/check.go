@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/noxd-project/noxd/cmd/internal/cli"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/faultcode"
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/sensor"
@@ -29,7 +30,7 @@ type checkResult struct {
 	verdict.Verdict
 	Limits     []string           `json:"limits"`
 	FaultCodes []ingest.FaultCode `json:"fault_codes"`
-	Mass       *sensor.Mass       `json:"mass"`
+	emissions.Results
 }
 
 func (c *checkCommand) Run(ctx context.Context) error {
@@ -42,7 +43,7 @@ func (c *checkCommand) Run(ctx context.Context) error {
 		return err
 	}
 	v := s.verdict()
-	if err := c.print(checkResult{s.sensor.Config().Engine, v.Headline(), v, s.limits(), s.codes, s.sensor.Mass()}); err != nil {
+	if err := c.print(checkResult{s.sensor.Config().Engine, v.Headline(), v, s.limits(), s.codes, emissions.Of(s.sensor, emissions.AllTrips)}); err != nil {
 		return err
 	}
 	if err := s.commit(ctx); err != nil {
@@ -61,7 +62,10 @@ func (c *checkCommand) print(result checkResult) error {
 	if c.JSON {
 		return writeJSON(os.Stdout, result)
 	}
-	lines := slices.Concat(result.Details(), faultcode.Describe(result.FaultCodes), result.Limits, []string{fmt.Sprintf("NOx mass: %v.", result.Mass)})
-	_, err := fmt.Printf("%s\n\n- %s\n", result.Summary, strings.Join(lines, "\n- "))
-	return err
+	lines := slices.Concat(result.Details(), faultcode.Describe(result.FaultCodes), result.Limits)
+	fmt.Printf("%s\n\n", result.Summary)
+	if len(lines) > 0 {
+		fmt.Printf("- %s\n\n", strings.Join(lines, "\n- "))
+	}
+	return result.WriteText(os.Stdout)
 }

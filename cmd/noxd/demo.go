@@ -34,12 +34,12 @@ const (
 var demoOffsets = sim.Offsets{NOxPPM: -40, AirKgH: 24, EGRKgH: -14, BoostKPa: 4, IntakeDegC: 5}
 
 // demoFiles are the paths of what the demo writes.
-type demoFiles struct{ config, model, nominal, biased string }
+type demoFiles struct{ config, model, nominal, biased, faulty string }
 
 // check refuses to start if one of the files, or the report if there is to be one, would replace something else.
 func (f demoFiles) check(report string) error {
 	err := errors.Join(outfile.Check(f.model, outfile.Model),
-		outfile.Check(f.nominal, outfile.SimulatedLog), outfile.Check(f.biased, outfile.SimulatedLog))
+		outfile.Check(f.nominal, outfile.SimulatedLog), outfile.Check(f.biased, outfile.SimulatedLog), outfile.Check(f.faulty, outfile.SimulatedLog))
 	if report == "" {
 		return err
 	}
@@ -76,8 +76,6 @@ func (d *demoCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	evaluation.Calibration.From -= demoStart.Seconds()
-	evaluation.Calibration.To -= demoStart.Seconds()
 	if err := evaluation.WriteTable(os.Stdout); err != nil {
 		return err
 	}
@@ -91,10 +89,10 @@ func (d *demoCommand) Run(ctx context.Context) error {
 	return d.show(ctx, files)
 }
 
-// simulate writes the config and both logs. Their names say what they are, and keep them apart from a user's own.
+// simulate writes the config and the logs. Their names say what they are, and keep them apart from a user's own.
 func simulate(dir, report string) (demoFiles, error) {
 	in := func(name string) string { return filepath.Join(dir, name) }
-	files := demoFiles{in("simulated.toml"), in("simulated.model"), in("simulated-nominal.log"), in("simulated-biased.log")}
+	files := demoFiles{in("simulated.toml"), in("simulated.model"), in("simulated-nominal.log"), in("simulated-biased.log"), in("simulated-faulty.log")}
 	if old, err := os.ReadFile(files.config); err == nil && string(old) != sim.Config {
 		return files, fmt.Errorf("%s has been edited, and would be lost; choose another folder for --keep", files.config)
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -114,5 +112,15 @@ func simulate(dir, report string) (demoFiles, error) {
 		outfile.Write(files.biased, outfile.SimulatedLog, func(w io.Writer) error {
 			return sim.New(sim.Transient, demoOffsets, 2).WriteLog(w, demoStart, demoDrive)
 		}),
+		outfile.Write(files.faulty, outfile.SimulatedLog, writeFaultyDay),
 	)
+}
+
+// writeFaultyDay writes the second engine's next day. Half way through, its NOx sensor starts to read 30 % low.
+func writeFaultyDay(w io.Writer) error {
+	const start, half = demoStart + 24*time.Hour, demoDrive / 2
+	engine := sim.New(sim.Transient, demoOffsets, 4)
+	err := engine.WriteLog(w, start, half)
+	engine.NOxGainError = -0.3
+	return errors.Join(err, engine.WriteLog(w, start+half, half))
 }

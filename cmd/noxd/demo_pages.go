@@ -18,7 +18,7 @@ import (
 func (d *demoCommand) show(ctx context.Context, files demoFiles) error {
 	replay := replayFlags{modelFlags: modelFlags{configFlag{files.config}, files.model}, logArgs: logArgs{Logs: []string{files.biased}}}
 	if d.Report != "" {
-		if err := (&reportCommand{replay, d.Report}).Run(ctx); err != nil {
+		if err := (&reportCommand{replayFlags: replay, Out: d.Report}).Run(ctx); err != nil {
 			return err
 		}
 	}

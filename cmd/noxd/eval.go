@@ -9,8 +9,8 @@ import (
 
 type evalCommand struct {
 	modelFlags
-	Compare []string `placeholder:"SIGNAL" help:"Score this signal too, such as the ECU's own virtual sensor."`
-	JSON    bool     `help:"Print JSON instead of a table."`
+	compareFlag
+	JSON bool `help:"Print JSON instead of a table."`
 	logArgs
 }
 

@@ -29,6 +29,10 @@ func (f modelFlags) load() (*sensor.Sensor, error) {
 	return sensor.Load(f.Config, f.Model)
 }
 
+type compareFlag struct {
+	Compare []string `placeholder:"SIGNAL" help:"Score this signal too, such as the ECU's own virtual sensor."`
+}
+
 type logArgs struct {
 	Logs []string `arg:"" name:"log" help:"Recordings. Those with real dates are put in time order; give the others oldest first."`
 

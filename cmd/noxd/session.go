@@ -26,6 +26,7 @@ type replayFlags struct {
 type session struct {
 	logArgs
 	sensor *sensor.Sensor
+	unit   func(signal int, unit string) // as a recording.Reader has it
 
 	store    *state.Store  // nil with no --state
 	outlived *sensor.State // the stored state, if the sensor could not take up all of it
@@ -36,9 +37,12 @@ type session struct {
 	codes    []ingest.FaultCode // all that were active at some time
 }
 
-// open loads the sensor with its state. The session must be closed.
-func (r *replayFlags) open() (*session, error) {
+// open loads the sensor with its state. It also reads the rivals' signals. The session must be closed.
+func (r *replayFlags) open(rivals ...string) (*session, error) {
 	loaded, err := r.load()
+	if err == nil && len(rivals) > 0 {
+		loaded, err = sensor.New(offline.WithRivals(loaded.Config(), rivals), loaded.Model())
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -86,6 +90,7 @@ func (s *session) close() {
 func (s *session) replay(ctx context.Context, streams bool, observer sensor.Observer) (err error) {
 	job, done := s.job(ctx, s.sensor.Config(), streams)
 	defer done()
+	job.Reader.Unit = s.unit
 	job.Reader.FaultCodes = func(_ uint8, active []ingest.FaultCode) { s.codes = faultcode.Merge(s.codes, active) }
 	s.replayed, err = job.Replay(ctx, s.sensor, observer)
 	return err
@@ -127,19 +132,5 @@ func (s *session) limits() []string {
 	for _, why := range s.dropped {
 		limits = append(limits, "Of the stored state, "+why+".")
 	}
-	return slices.Concat(limits, s.referenceLimits())
-}
-
-func (s *session) referenceLimits() []string {
-	switch calibrated := s.sensor.Calibration() != nil; {
-	case !s.sensor.Config().Check.Enabled:
-	case !calibrated && s.sensor.Verdict().State == verdict.Fault:
-		return []string{"Nothing is learnt from a sensor at fault, so the predictions are not calibrated."}
-	case !calibrated:
-		return []string{"There has been no calibration: " + s.sensor.Shortfall() + "."}
-	case !s.resumed:
-		return []string{"There is no earlier state, so a small fault that was already there at the start cannot be found out. " +
-			"To compare with an earlier day, give both the same --state."}
-	}
-	return nil
+	return slices.Concat(limits, offline.ReferenceLimits(s.sensor, s.resumed))
 }

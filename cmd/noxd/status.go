@@ -11,6 +11,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/noxd-project/noxd/cmd/internal/cli"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/monitor"
 	"github.com/noxd-project/noxd/cmd/internal/state"
 	"github.com/noxd-project/noxd/config"
@@ -95,8 +96,9 @@ func printStored(stored *sensor.State) error {
 	for _, line := range v.Details() {
 		fmt.Fprintf(table, "\t%s\n", line)
 	}
-	fmt.Fprintf(table, "NOx mass\t%v\n", stored.Mass())
-	if err := table.Flush(); err != nil {
+	fmt.Fprintln(table)
+	results := emissions.Results{Mass: stored.Mass(), MassUnknown: stored.WhyNoMass(), Trips: stored.Trips()}
+	if err := cmp.Or(table.Flush(), results.WriteText(os.Stdout)); err != nil {
 		return err
 	}
 	inForce, history := stored.Calibrations()

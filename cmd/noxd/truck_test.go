@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"encoding/csv"
+	"encoding/json"
 	"fmt"
 	"math"
+	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -12,6 +15,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/sensor"
 )
 
 // loggedFrame is a line of the real truck's log, read without any of noxd's code.
@@ -122,4 +126,52 @@ func fastTruck(t *testing.T, speed int64, more string) (config, model, log strin
 	log = writeFrames(t, truckFrames(t, testenv.Shared(t, "data/j1939/truck_drive.log")), speed)
 	noxd(t, "train", "--config", config, "--out", model, log)
 	return config, model, log
+}
+
+func TestWorkAndDistanceAgreeWithTheTrucksRawBytes(t *testing.T) {
+	testenv.Slow(t)
+	config, log := testenv.Shared(t, "data/j1939/noxd.toml"), testenv.Shared(t, "data/j1939/truck_drive.log")
+	var (
+		referenceNm, frictionPercent, percentRevolutions, km float64
+		configuration                                        bool // the engine is broadcasting it
+		last                                                 = map[uint32]int64{}
+	)
+	for _, f := range truckFrames(t, log) { // each value holds until its next frame
+		group, d := f.id&0xFFFFFF, f.data
+		minutes := float64(f.micros-cmp.Or(last[group], f.micros)) / 60e6
+		switch last[group] = f.micros; group {
+		case 0xECFF00:
+			configuration = d[5] == 0xE3 && d[6] == 0xFE
+		case 0xEBFF00:
+			if configuration && d[0] == 3 {
+				referenceNm = float64(d[6]) + 256*float64(d[7])
+			}
+		case 0xFEDF00:
+			frictionPercent = float64(d[0]) - 125
+		case 0xF00400:
+			percentRevolutions += max(0, float64(d[2])-125+float64(d[0]>>4)/8-frictionPercent) * (float64(d[3]) + 256*float64(d[4])) / 8 * minutes
+		case 0xFEF100:
+			km += (float64(d[1])/256 + float64(d[2])) * minutes / 60
+		}
+	}
+	kWh := 2 * math.Pi * percentRevolutions / 100 * referenceNm / 3.6e6
+
+	model := filepath.Join(t.TempDir(), "model")
+	noxd(t, "train", "--config", config, "--out", model, log)
+	out, _ := exec.CommandContext(t.Context(), "noxd", "check", "--json", "--config", config, "--model", model, log).Output() // too short for a verdict
+	var got struct{ Mass sensor.Mass }
+	testenv.Check(t, json.Unmarshal(out, &got))
+	t.Logf("%.4f kWh and %.4f km, against %.4f and %.4f frame by frame", *got.Mass.WorkKWh, *got.Mass.DistanceKm, kWh, km)
+	// noxd averages each second before it drops overrun, so a second that has both loses a little. And its first and last
+	// seconds count whole.
+	if math.Abs(*got.Mass.WorkKWh/kWh-1) > 0.03 || math.Abs(*got.Mass.DistanceKm/km-1) > 0.01 || got.Mass.Covered.Work != 100 {
+		t.Fail()
+	}
+	fine := testenv.Write(t, "fine.toml", read(t, config)+"\n[window]\nseconds = 0.1\nrate_hz = 20\n[model]\ncentres = 32\ninput_transform = 'linear'\noutput_transform = 'linear'\n")
+	noxd(t, "train", "--config", fine, "--out", model, log)
+	out, _ = exec.CommandContext(t.Context(), "noxd", "check", "--json", "--config", fine, "--model", model, log).Output()
+	testenv.Check(t, json.Unmarshal(out, &got))
+	if t.Logf("at 20 Hz, %.4f kWh and %.4f km", *got.Mass.WorkKWh, *got.Mass.DistanceKm); math.Abs(*got.Mass.WorkKWh/kWh-1) > 0.002 || math.Abs(*got.Mass.DistanceKm/km-1) > 0.002 {
+		t.Fail()
+	}
 }

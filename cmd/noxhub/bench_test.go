@@ -17,6 +17,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 	"github.com/noxd-project/noxd/cmd/internal/testsensor"
 	"github.com/noxd-project/noxd/config"
@@ -221,7 +222,7 @@ func BenchmarkADayOnASIMCard(b *testing.B) {
 					u.PublishRecord(line)
 				}
 				u.PublishCalibration(uplink.NewCalibrationMessage(&s.Calibration().Summary, s.Calibration()))
-				u.PublishVerdict(uplink.VerdictMessage{Time: r.Time.Seconds(), Summary: s.Verdict().Headline(), Verdict: s.Verdict(), Mass: s.Mass()})
+				u.PublishVerdict(uplink.VerdictMessage{Time: r.Time.Seconds(), Summary: s.Verdict().Headline(), Verdict: s.Verdict(), Results: emissions.Of(s, 1)})
 				made, lines = made+period+2, nil
 				testenv.Eventually(b, "the messages", func() bool { return u.Health().Published == made })
 				return nil

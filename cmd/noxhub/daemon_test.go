@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -33,15 +34,20 @@ func TestWithTheRealDaemon(t *testing.T) {
 	testenv.SideBySide(t, map[string]func(*testing.T){
 		"the export is what it printed":             func(t *testing.T) { exportEqualsPrinted(t, noxd, "") },
 		"the export is what it printed, in batches": func(t *testing.T) { exportEqualsPrinted(t, noxd, "batch = '4s'") },
+		"a gateway that starts calibrated":          func(t *testing.T) { startsCalibrated(t, noxd) },
 		"every query finds its metrics":             func(t *testing.T) { queriesFindTheirMetrics(t, noxd) },
 	})
 }
 
 // startDaemon runs noxd on the simulated engine at 20 times its pace.
 func startDaemon(t *testing.T, noxd string, h testHub, more string) *testenv.Process {
-	settings := fmt.Sprintf("%s[window]\nseconds = 0.25\nrate_hz = 20\n[calibration]\nwarmup = '1s'\nsegment = '3s'\nevery = '3s'\n"+
-		"[http]\nlisten = '127.0.0.1:0'\n[mqtt]\nurl = 'tcp://%s'\n%s\n", sim.Config, h.mqtt, more)
-	command := exec.Command(noxd, "run", "--config", testenv.Write(t, "noxd.toml", settings), "--state", t.TempDir(),
+	return startDaemonOn(t, noxd, h, t.TempDir(), "3s", more)
+}
+
+func startDaemonOn(t *testing.T, noxd string, h testHub, state, every, more string) *testenv.Process {
+	settings := fmt.Sprintf("%s[window]\nseconds = 0.25\nrate_hz = 20\n[calibration]\nwarmup = '1s'\nsegment = '3s'\nevery = %q\n"+
+		"[http]\nlisten = '127.0.0.1:0'\n[mqtt]\nurl = 'tcp://%s'\n%s\n", sim.Config, every, h.mqtt, more)
+	command := exec.Command(noxd, "run", "--config", testenv.Write(t, "noxd.toml", settings), "--state", state,
 		"--model", testenv.Write(t, "model", string(testrig.ModelFile(t, 50*time.Millisecond))))
 	bus := testenv.Must(command.StdinPipe())(t)
 	p := testenv.Start(t, command)
@@ -71,6 +77,20 @@ func exportEqualsPrinted(t *testing.T, noxd, more string) {
 			t.Errorf("got %s", table)
 		}
 	}
+}
+
+func startsCalibrated(t *testing.T, noxd string) {
+	first, second, state := serve(t, t.TempDir()), serve(t, t.TempDir()), t.TempDir()
+	daemon := startDaemonOn(t, noxd, first, state, "1000h", "")
+	learnt := first.await("a calibration", func(e archive.Engine) bool { return len(e.Offsets) > 0 }).Offsets
+	daemon.Terminate()
+
+	startDaemonOn(t, noxd, second, state, "1000h", "")
+	e := second.await("the offsets", func(e archive.Engine) bool { return len(e.Offsets) > 0 && e.Mass != nil })
+	if table := second.run("export", "simulated", "--kind", "calibrations", "--format", "csv"); !slices.Equal(e.Offsets, learnt) || !strings.Contains(table, ",true\n") {
+		t.Errorf("got %v, want %v, in %s", e.Offsets, learnt, table)
+	}
+	testenv.Eventually(t, "both trips", func() bool { return strings.Count(second.run("export", "simulated", "--kind", "trips"), "\n") == 2 })
 }
 
 func monitoringFile(t *testing.T, name string) string {

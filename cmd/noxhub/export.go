@@ -10,7 +10,7 @@ import (
 
 type exportCommand struct {
 	clusterFlags
-	Kind   string         `enum:"records,calibrations,verdicts" default:"records" help:"One of ${enum}."`
+	Kind   string         `enum:"records,calibrations,verdicts,trips" default:"records" help:"One of ${enum}."`
 	Format string         `enum:"jsonl,csv" default:"jsonl" help:"One of ${enum}."`
 	From   archive.Moment `placeholder:"TIME" help:"Start at this UTC date, date and time, or Unix time, by the gateway's clock."`
 	To     archive.Moment `placeholder:"TIME" help:"Stop before this time."`

@@ -4,6 +4,7 @@ package main
 
 import (
 	"crypto/tls"
+	"encoding/csv"
 	"fmt"
 	"net/http"
 	"os/exec"
@@ -16,49 +17,81 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 	"github.com/noxd-project/noxd/cmd/internal/testsensor"
 	"github.com/noxd-project/noxd/config"
-	"github.com/noxd-project/noxd/internal/sim"
 	"github.com/noxd-project/noxd/internal/testenv"
 	"github.com/noxd-project/noxd/internal/testenv/browser"
+	"github.com/noxd-project/noxd/recording"
 	"github.com/noxd-project/noxd/sensor"
-	"github.com/noxd-project/noxd/sensor/verdict"
 )
+
+// tell sends what a gateway would of a story, but of its records only the last 900. It returns how many those are.
+func tell(t *testing.T, h testHub, name string, story testsensor.Story) int {
+	u, stop := gateway(t, config.MQTT{URL: "tcp://" + h.mqtt}, name, "")
+	defer stop()
+	s, ticks, records, sent := testsensor.For(t, testsensor.TableConfig), 0, 0, int64(0)
+	testenv.Must(s.Replay(t.Context(), sensor.Replay{Logs: []string{"-"}, Reader: recording.Reader{Stdin: strings.NewReader(story.Table())}, Observer: sensor.Observer{
+		Record: func(r *sensor.Record) error {
+			if ticks++; ticks > story.Seconds-900 {
+				u.PublishRecord(r.AppendJSON(nil))
+				records++
+			}
+			if ticks%1000 == 0 || ticks == story.Seconds {
+				u.PublishVerdict(uplink.VerdictMessage{Time: r.Time.Seconds(), Verdict: s.Verdict(), Results: emissions.Of(s, 2)})
+				sent++
+			}
+			return nil
+		},
+	}}))(t)
+	if c := s.Calibration(); c != nil {
+		u.PublishCalibration(uplink.NewCalibrationMessage(&c.Summary, c))
+		sent++
+	}
+	testenv.Eventually(t, "acknowledgements", func() bool { return u.Health().Published == sent+int64(records) })
+	return records
+}
 
 func TestTheFleetsPagesSurviveAKillAndShowTheWorstFirst(t *testing.T) {
 	testenv.Slow(t)
 	t.Parallel()
-	data := t.TempDir()
-	h := serve(t, data)
-	for i, name := range []string{"truck-1", browser.Hostile, "truck-3"} {
-		u, stop := gateway(t, config.MQTT{URL: "tcp://" + h.mqtt}, name, "")
-		s, engine := testsensor.New(t, ""), sim.New(sim.Transient, sim.Offsets{NOxPPM: 30 * float64(i)}, uint64(i))
-		publish := sensor.Observer{Record: func(r *sensor.Record) error { u.PublishRecord(r.AppendJSON(nil)); return nil }}
-		testsensor.Drive(t, s, engine, 0, 620*time.Second, publish)
-		if name == browser.Hostile {
-			engine.Offsets.NOxPPM += 300
-		}
-		testsensor.Drive(t, s, engine, 620*time.Second, 180*time.Second, publish)
-		u.PublishCalibration(uplink.NewCalibrationMessage(&s.Calibration().Summary, s.Calibration()))
-		u.PublishVerdict(uplink.VerdictMessage{Verdict: s.Verdict(), Mass: s.Mass()})
-		testenv.Eventually(t, "acknowledgements", func() bool { return u.Health().Published == 802 })
-		stop()
+	data, records := t.TempDir(), 0
+	h, names := serve(t, data), []string{"truck-10", browser.Hostile, "truck-2", "truck-9"}
+	for i, story := range testsensor.Stories {
+		records += tell(t, h, names[i], story)
 	}
 	h.Kill() // before it has archived them all
 	h = serve(t, data)
-	h.awaitRecords(2400)
-	testenv.Eventually(t, "the verdict", func() bool { return h.fleet().Engines[0].State == verdict.Fault })
-	if worst := h.fleet().Engines[0]; worst.Engine != browser.Hostile || h.records() != 2400 || *worst.TotalGrams <= 0 {
+	h.awaitRecords(records)
+	testenv.Eventually(t, "the last trip", func() bool {
+		return strings.Count(h.run("export", "truck-9", "--kind", "trips"), `"running_s":9000,`) == 4
+	})
+	if worst := h.fleet().Engines[0]; worst.Engine != browser.Hostile || h.records() != records || *worst.TotalGrams <= 0 || *worst.Mass.WorkKWh <= 0 {
 		t.Errorf("got %+v, of %d records", worst, h.records())
+	}
+	trips, _ := h.get("engines/truck-9/trips.csv")
+	if rows := testenv.Must(csv.NewReader(strings.NewReader(trips)).ReadAll())(t); len(rows) != 5 || !slices.Equal(rows[4][:4], []string{"1767339000", "1767348000", "truck-9", "9000"}) {
+		t.Errorf("got %s", trips)
 	}
 
 	b := browser.Open(t, h.page)
-	b.Await(fmt.Sprintf(`document.querySelector("#engines a")?.textContent === %q && document.querySelectorAll("#engines tr").length === 4`, browser.Hostile))
+	b.Shows("#engines", `hacked=1</script>\s+FAULT.*truck-2\s+TOO LITTLE.*OK`)
 	b.Inspect("fleet", "Fleet", 0)
-	b = browser.Open(t, h.page+"engines/"+strings.ReplaceAll(uplink.Escape(browser.Hostile), "%", "%25")+"/")
-	b.Await(`document.querySelector("#headline").textContent.startsWith("FAULT")`)
-	b.Inspect("engine", browser.Hostile, 8)
+	b.Do(`document.querySelector("#engines th button").click()`)
+	b.Shows("#engines", `truck-2\s.*truck-9\s.*truck-10\s`)
+	b.Do(`byId("sort").value = "NOx"; byId("sort").dispatchEvent(new Event("change"))`)
+	b.Shows("#engines tbody", `^truck-9\s.*truck-2\s[^\n]*$`)
+	b.Do(`byId("search").value = "TRUCK ok"; byId("search").dispatchEvent(new Event("input"))`)
+	b.Shows("#shown", `^1 to 2 of 2$`)
+	b.Follow("truck-9")
+	b.Shows("#trips", `(2 h 30 min.*){4}`)
+	for i, charts := range []int{9, 9, 4, 9} {
+		b.Follow("← Fleet")
+		b.Follow(names[i])
+		b.Shows("#totals", `g/kWh`)
+		b.Inspect("engine-"+testsensor.Stories[i].Name, names[i], charts)
+	}
 }
 
 func TestStrangersAreRefused(t *testing.T) {

@@ -1,10 +1,12 @@
 package promises
 
 import (
+	"bytes"
 	"encoding/json"
 	"net/url"
 	"testing"
 
+	"github.com/noxd-project/noxd/internal/decimal"
 	"github.com/noxd-project/noxd/internal/testenv"
 )
 
@@ -12,12 +14,31 @@ import (
 type archived struct {
 	Line map[string]json.RawMessage `json:"line"` // of /fleet
 
-	// Only the data of an engine's page shows its single records. That route belongs to the page's script, so this
-	// type may follow it when it changes; the values may not.
+	// Its records, by column and to five digits, and its calibrations. Release 0.1 had no export, and its page gave them so.
 	Page struct {
-		Series       json.RawMessage `json:"series"`
-		Calibrations json.RawMessage `json:"calibrations"`
+		Series       map[string][]*float64 `json:"series"`
+		Calibrations []json.RawMessage     `json:"calibrations"`
 	} `json:"page"`
+}
+
+// seriesFields has the record's field for each column of a series.
+var seriesFields = map[string]string{
+	"time": "time", "measured": "measured_ppm", "uncalibrated": "uncalibrated_ppm", "nox": "nox_ppm", "lo": "lo_ppm", "hi": "hi_ppm",
+	"grams": "total_g", "gramsLo": "total_lo_g", "gramsHi": "total_hi_g",
+}
+
+func seriesOf(t *testing.T, records []map[string]json.RawMessage) map[string][]*float64 {
+	series := map[string][]*float64{}
+	for column, field := range seriesFields {
+		for _, record := range records {
+			value := decode[*float64](t, record[field])
+			if value != nil && column != "time" {
+				*value = decimal.Round(*value, 5)
+			}
+			series[column] = append(series[column], value)
+		}
+	}
+	return series
 }
 
 func observeArchive(t *testing.T, h hub) []byte {
@@ -27,8 +48,12 @@ func observeArchive(t *testing.T, h hub) []byte {
 		delete(line, "silent_s") // it grows
 		delete(line, "summary")  // a sentence for people, made from the verdict
 		id, a := decode[string](t, line["id"]), archived{Line: line}
-		page, _ := get(t, h.http, "/engines/"+url.PathEscape(id)+"/page-data")
-		testenv.Check(t, json.Unmarshal(page, &a.Page))
+		records, _ := get(t, h.http, "/engines/"+url.PathEscape(id)+"/records.jsonl")
+		calibrations, _ := get(t, h.http, "/engines/"+url.PathEscape(id)+"/calibrations.jsonl")
+		a.Page.Series = seriesOf(t, decodeAll[map[string]json.RawMessage](t, records))
+		for line := range bytes.Lines(calibrations) {
+			a.Page.Calibrations = append(a.Page.Calibrations, line)
+		}
 		engines[id] = a
 	}
 	return encode(t, engines)
@@ -45,11 +70,12 @@ func TestArchiveOpensWhole(t *testing.T) {
 	testenv.Slow(t)
 	eachRelease(t, func(t *testing.T, f folder) {
 		h := startHub(t, f, "hub-data")
-		keepsValues(t, "the archive", f.read(t, "hub-data.engines"), observeArchive(t, h))
+		was := encode(t, decode[map[string]archived](t, f.read(t, "hub-data.engines"))) // so that numbers are written alike
+		keepsValues(t, "the archive", was, observeArchive(t, h))
 		for _, e := range h.engines(t) {
-			body, _ := get(t, h.http, "/engines/"+url.PathEscape(e.ID)+"/records.jsonl")
-			if exported := decodeAll[record](t, body); len(exported) != e.Records {
-				t.Errorf("%s: %d of its %d records come out", e.ID, len(exported), e.Records)
+			body, _ := get(t, h.http, "/engines/"+url.PathEscape(e.ID)+"/page-data")
+			if drawn := decode[struct{ Series struct{ Ticks int } }](t, body).Series.Ticks; drawn != e.Records {
+				t.Errorf("%s: its page draws %d of its %d records", e.ID, drawn, e.Records)
 			}
 		}
 	})

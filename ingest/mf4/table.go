@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/ingest/internal/names"
 	"github.com/noxd-project/noxd/internal/senders"
 )
 
@@ -14,6 +15,7 @@ type Table struct {
 	merger
 	signals  []ingest.Signal
 	absences []string // by signal
+	units    []string // by signal
 	byGroup  map[*group]*cursor
 }
 
@@ -25,7 +27,8 @@ type tap struct {
 }
 
 func (f *File) newTable(signals []ingest.Signal) *Table {
-	return &Table{merger: merger{file: f}, signals: signals, absences: make([]string, len(signals)), byGroup: map[*group]*cursor{}}
+	return &Table{merger: merger{file: f}, signals: signals, absences: make([]string, len(signals)), units: make([]string, len(signals)),
+		byGroup: map[*group]*cursor{}}
 }
 
 // Table prepares to read the channels that are named as the signals are.
@@ -96,7 +99,7 @@ func (t *Table) follow(signal int) error {
 		}
 		t.byGroup[g].taps = append(t.byGroup[g].taps, tap{signal, place, c, choice})
 	}
-	t.absences[signal] = ""
+	t.absences[signal], t.units[signal] = "", all.Entry(m.Places[0]).Unit
 	return nil
 }
 
@@ -104,6 +107,11 @@ func (t *Table) follow(signal int) error {
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (t *Table) Absent(signal int) string { return t.absences[signal] }
+
+// Unit is as that of a table.Reader.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (t *Table) Unit(signal int) (written, plain string) { return names.KnownUnit(t.units[signal]) }
 
 // Read fills row, reusing its Samples, and returns io.EOF after the last one.
 func (t *Table) Read(row *ingest.Row) error {

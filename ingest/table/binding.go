@@ -124,14 +124,12 @@ func byUnit(index *names.Index, name string) names.Match {
 	return m
 }
 
-// Unit returns the unit that the table gives a signal, in one spelling for all. It is "" for none that is known.
+// Unit returns the unit that the table gives a signal, as it is written and in one spelling for all. Both are "" for
+// none that is known.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
-func (r *Reader) Unit(signal int) string {
-	if unit := r.bindings[signal].unit; names.IsUnit(unit) && unit != "-" {
-		return names.PlainUnit(unit)
-	}
-	return ""
+func (r *Reader) Unit(signal int) (written, plain string) {
+	return names.KnownUnit(r.bindings[signal].unit)
 }
 
 // Absent says why the table has had nothing for a signal, or returns "" if it has a column for it.

@@ -28,3 +28,17 @@ func AppendValue(dst []byte, value float64, digits int, unknown string) []byte {
 	}
 	return strconv.AppendFloat(dst, value, 'g', digits, 64)
 }
+
+// Round returns a value to so many significant digits.
+func Round(value float64, digits int) float64 {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', digits, 64), 64) // it has just been written
+	return rounded
+}
+
+// Text writes a number for a person: to three significant digits or to the unit, and never with an exponent.
+func Text(value float64) string {
+	if math.Abs(value) >= 1000 {
+		return strconv.FormatFloat(value, 'f', 0, 64)
+	}
+	return strconv.FormatFloat(Round(value, 3)+0, 'f', -1, 64)
+}

@@ -73,10 +73,22 @@ func (r Reading) Frames(t time.Duration, yield func(time.Duration, can.Frame)) {
 	send(0x0CF00A00, Step, field{0, 16, 0.05, 0, r.EGR}, field{16, 16, 0.05, 0, r.Air})
 	send(0x18F00E51, Step, field{0, 16, 0.05, -200, r.NOx})
 	send(0x18FEF200, Step, field{0, 16, 0.05, 0, r.Fuel})
-	send(0x18FEDF00, Step, field{40, 16, 0.2, 0, r.Exhaust})
+	send(0x18FEDF00, Step, field{0, 8, 1, -125, r.Friction}, field{40, 16, 0.2, 0, r.Exhaust})
 	send(0x18FEDB00, time.Second/2, field{16, 16, 1. / 256, 0, r.Rail})
 	send(0x18FEF600, time.Second/2, field{8, 8, 2, 0, r.Boost}, field{16, 8, 1, -40, r.Intake})
 	send(0x18FEEE00, time.Second, field{0, 8, 1, -40, r.Coolant})
+	send(0x18FEF100, time.Second/2, field{8, 16, 1. / 256, 0, r.VehicleSpeed})
+
+	// The engine's configuration is broadcast in six packets, and the third ends with the reference torque.
+	const configurationEvery, packets = 5 * time.Second, 6
+	send(0x1CECFF00, configurationEvery, field{0, 8, 1, 0, 32}, field{8, 16, 1, 0, 39}, field{24, 8, 1, 0, packets}, field{40, 24, 1, 0, 65251})
+	for packet := 1.0; packet <= packets; packet++ {
+		torque := math.NaN()
+		if packet == 3 {
+			torque = ReferenceTorque
+		}
+		send(0x1CEBFF00, configurationEvery, field{0, 8, 1, 0, packet}, field{48, 16, 1, 0, torque})
+	}
 }
 
 // AppendLines adds the frames of a reading taken at time t to dst, as "candump -L" writes them.

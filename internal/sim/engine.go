@@ -24,13 +24,19 @@ type Offsets struct {
 // Reading is what the sensors report at one instant, in the units of the built-in J1939 signals.
 type Reading struct {
 	Speed, Torque, Fuel, Rail      float64
+	Friction, VehicleSpeed         float64
 	Air, EGR, Boost, Intake        float64
 	Exhaust, Coolant, NOx, TrueNOx float64 // NOx is NaN while its sensor heats
 }
 
+// ReferenceTorque is the Nm that a torque of 100 % stands for.
+const ReferenceTorque = 1600
+
 // Engine is one simulated engine on its cycle.
 type Engine struct {
-	Offsets Offsets // may be changed between readings
+	// These may be changed between readings.
+	Offsets      Offsets
+	NOxGainError float64
 
 	cycle   *cycle
 	rng     *rand.Rand
@@ -72,6 +78,7 @@ func (e *Engine) Next() Reading {
 		Speed: speed, Torque: 100 * load, Fuel: 0.036 * speed * (0.05 + load), Rail: 45 + 75*pace + 70*load,
 		Air: charge * (1 - e.egrShare), EGR: charge * e.egrShare, Boost: e.boost, Intake: e.intake, Coolant: e.coolant,
 	}
+	r.Friction, r.VehicleSpeed = 6, 0.065*max(0, speed-idleRPM)
 	r.Exhaust = r.Air + 0.835*r.Fuel
 	richness := 14.5 * 0.835 * r.Fuel / r.Air
 	flame := 2330 + 330*math.Tanh(2*richness) - 620*e.egrShare + 1.1*(e.intake-50) + 0.35*r.Rail + 18*e.wall // K
@@ -91,9 +98,12 @@ func (e *Engine) sense(r Reading) Reading {
 	r.EGR += e.Offsets.EGRKgH + 3*noise()
 	r.Boost += e.Offsets.BoostKPa + noise()
 	r.Intake += e.Offsets.IntakeDegC + 0.3*noise()
-	r.NOx = e.sensed + e.Offsets.NOxPPM + (6+0.02*e.sensed)*noise()
+	r.NOx = (1+e.NOxGainError)*e.sensed + e.Offsets.NOxPPM + (6+0.02*e.sensed)*noise()
 	if e.elapsed <= heating {
 		r.NOx = math.NaN()
 	}
 	return r
 }
+
+// Sensed returns the NOx at the sensor, without its offset and its noise, whether or not it has heated up.
+func (e *Engine) Sensed() float64 { return e.sensed }

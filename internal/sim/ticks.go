@@ -12,6 +12,12 @@ func (r *Reading) Value(name string) float64 {
 		return r.Speed
 	case "torque_percent":
 		return r.Torque
+	case "friction_torque":
+		return r.Friction
+	case "reference_torque":
+		return ReferenceTorque
+	case "vehicle_speed":
+		return r.VehicleSpeed
 	case "fuel_rate":
 		return r.Fuel
 	case "rail_pressure":

@@ -5,26 +5,20 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/noxd-project/noxd/internal/clock"
+	"github.com/noxd-project/noxd/internal/decimal"
 )
 
-// round writes a number to three significant digits, and never with an exponent.
-func round(v float64) string {
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'g', 3, 64), 64) // it has just been written
-	return strconv.FormatFloat(rounded, 'f', -1, 64)
-}
-
 func (e Explanation) String() string {
-	direction, size := "high", strings.TrimSpace(round(math.Abs(e.Size))+" "+e.Unit)
+	direction, size := "high", strings.TrimSpace(decimal.Text(math.Abs(e.Size))+" "+e.Unit)
 	if e.Size < 0 {
 		direction = "low"
 	}
 	switch e.Kind {
 	case Still:
-		return fmt.Sprintf("%q has stayed at %s for far longer than it ever had", e.Input, round(e.Size))
+		return fmt.Sprintf("%q has stayed at %s for far longer than it ever had", e.Input, decimal.Text(e.Size))
 	case Engine:
 		return fmt.Sprintf("the engine's NOx is about %s %ser than the model's", size, direction)
 	}
@@ -32,7 +26,7 @@ func (e Explanation) String() string {
 		Offset:    fmt.Sprintf("reads %s too %s (an offset)", size, direction),
 		Gain:      fmt.Sprintf("reads %s too %s (a gain error)", size, direction),
 		Drift:     fmt.Sprintf("has drifted, and by now reads %s too %s", size, direction),
-		Stuck:     strings.TrimSpace(fmt.Sprintf("is stuck at %s %s", round(e.Size), e.Unit)),
+		Stuck:     strings.TrimSpace(fmt.Sprintf("is stuck at %s %s", decimal.Text(e.Size), e.Unit)),
 		Slow:      fmt.Sprintf("is slow, with a lag of about %s", size),
 		Dropouts:  fmt.Sprintf("has dropouts, %s of the time", size),
 		Erratic:   fmt.Sprintf("is erratic, scattering by %s", size),
@@ -49,7 +43,7 @@ func (b Beyond) String() string {
 	if b.By < 0 {
 		side = "below"
 	}
-	return fmt.Sprintf("%q lay up to %s %s its training range of %s to %s", b.Signal, round(math.Abs(b.By)), side, round(b.Min), round(b.Max))
+	return fmt.Sprintf("%q lay up to %s %s its training range of %s to %s", b.Signal, decimal.Text(math.Abs(b.By)), side, decimal.Text(b.Min), decimal.Text(b.Max))
 }
 
 // Headline puts the verdict in one sentence.
@@ -92,12 +86,14 @@ func (v Verdict) Details() []string {
 				v.SmallestChange, v.SmallestFromStart))
 		}
 	}
-	if v.MeanErrorPPM != nil && v.RMSEPPM != nil {
-		lines = append(lines, fmt.Sprintf("%.0f s of running were judged. The sensor read %+.0f ppm against the reference, with an RMSE of %s ppm.",
-			v.JudgedSeconds, *v.MeanErrorPPM, round(*v.RMSEPPM)))
+	if v.Finding != nil && v.JudgedSeconds > 0 { // one error over the time before and after its onset would describe neither
+		lines = append(lines, clock.Length(v.JudgedSeconds)+" of running were judged.")
+	} else if v.MeanErrorPPM != nil && v.RMSEPPM != nil {
+		lines = append(lines, fmt.Sprintf("%s of running were judged. The sensor read %+d ppm against what was expected of it, with an RMSE of %s ppm.",
+			clock.Length(v.JudgedSeconds), int64(math.Round(*v.MeanErrorPPM)), decimal.Text(*v.RMSEPPM)))
 	}
 	if v.State == NoSensor && v.BlindSeconds > 0 {
-		lines = append(lines, fmt.Sprintf("%.0f s were not judged, because the sensor gave no reading.", v.BlindSeconds))
+		lines = append(lines, fmt.Sprintf("%s were not judged, because the sensor gave no reading.", clock.Length(v.BlindSeconds)))
 	}
 	return append(lines, v.outsideLines()...)
 }
@@ -119,10 +115,10 @@ func (v Verdict) findingLines() []string {
 	switch f.Kind {
 	case Dropouts, Erratic:
 	case Still, Engine, Unrelated:
-		lines = append(lines, fmt.Sprintf("Since then sensor and model differ by %s ppm (RMSE).", round(f.Disagreement)))
+		lines = append(lines, fmt.Sprintf("Since then sensor and model differ by %s ppm (RMSE).", decimal.Text(f.Disagreement)))
 	default:
 		lines = append(lines, fmt.Sprintf("Since then sensor and model differ by %s ppm (RMSE); this explanation leaves %s ppm.",
-			round(f.Disagreement), round(f.Unexplained)))
+			decimal.Text(f.Disagreement), decimal.Text(f.Unexplained)))
 	}
 	if f.OutletAgrees {
 		lines = append(lines, "The tailpipe sensor has seen the change too.")
@@ -145,12 +141,12 @@ func (v Verdict) outsideLines() []string {
 	if v.Reason != Outside && v.OutsideSeconds <= max(5, worthTelling*v.JudgedSeconds) {
 		return nil
 	}
-	lines := []string{fmt.Sprintf("%.0f s were not judged, because they lay outside the model's training data.", v.OutsideSeconds)}
+	lines := []string{fmt.Sprintf("%s were not judged, because they lay outside the model's training data.", clock.Length(v.OutsideSeconds))}
 	if len(v.Excursions) == 0 {
 		return append(lines, "Each input was within its range, but the model has not seen them together like this.")
 	}
 	for _, e := range slices.SortedStableFunc(slices.Values(v.Excursions), func(a, b Excursion) int { return cmp.Compare(b.Seconds, a.Seconds) }) {
-		lines = append(lines, fmt.Sprintf("For %.0f s %v.", e.Seconds, e.Beyond))
+		lines = append(lines, fmt.Sprintf("For %s %v.", clock.Length(e.Seconds), e.Beyond))
 	}
 	return lines
 }

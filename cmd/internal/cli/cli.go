@@ -8,6 +8,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/alecthomas/kong"
@@ -77,6 +78,11 @@ func run[Grammar any](name, description string, commands *Grammar, args []string
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.Vars{"version": fmt.Sprintf("%s %s (%s, %s/%s, %s kernels)",
 			name, Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, simd.Kernels())})
+	if len(args) == 0 { // no command is still wrong usage
+		args, parser.Exit = []string{"--help"}, func(int) { os.Exit(wrongUsage) }
+	} else if args[0] == "help" {
+		args = append(slices.Clone(args[1:]), "--help")
+	}
 	chosen, err := parser.Parse(args)
 	if err != nil {
 		topic := name

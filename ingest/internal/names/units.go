@@ -91,3 +91,11 @@ var secondsPer = func() map[string]float64 {
 func SecondsIn(unit string) float64 {
 	return secondsPer[strings.TrimPrefix(strings.ToLower(strings.Trim(unit, " .[]()")), "in ")]
 }
+
+// KnownUnit returns a text and its PlainUnit if it is a unit, and else nothing.
+func KnownUnit(text string) (written, plain string) {
+	if !IsUnit(text) || text == "-" {
+		return "", ""
+	}
+	return text, PlainUnit(text)
+}

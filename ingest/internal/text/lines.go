@@ -20,11 +20,13 @@ type Lines struct {
 	warn         ingest.Warn
 	number       int
 	unterminated bool
+	long         []byte // holds a line that does not fit in the buffer
 }
 
 // NewLines reads r, and tells warn of each line that is too long to keep.
 func NewLines(r io.Reader, warn ingest.Warn) *Lines {
-	return &Lines{in: bufio.NewReaderSize(r, MaxLine), warn: warn}
+	const bufferSize = 64 << 10 // it stays in the processor's cache
+	return &Lines{in: bufio.NewReaderSize(r, bufferSize), warn: warn}
 }
 
 // Next returns the next line without its line end, valid until the next call, or io.EOF.
@@ -36,11 +38,7 @@ func (l *Lines) Next() ([]byte, error) {
 		}
 		l.number++
 		if errors.Is(err, bufio.ErrBufferFull) {
-			l.Skip("it is longer than 1 MiB")
-			for errors.Is(err, bufio.ErrBufferFull) {
-				_, err = l.in.ReadSlice('\n')
-			}
-			line = nil
+			line, err = l.readLong(line)
 		}
 		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
@@ -56,6 +54,21 @@ func (l *Lines) Next() ([]byte, error) {
 			return line, nil
 		}
 	}
+}
+
+// readLong reads the rest of a line. It returns nil for one that is too long.
+func (l *Lines) readLong(start []byte) (line []byte, err error) {
+	l.long, err = append(l.long[:0], start...), bufio.ErrBufferFull
+	for errors.Is(err, bufio.ErrBufferFull) {
+		if line, err = l.in.ReadSlice('\n'); len(l.long) <= MaxLine {
+			l.long = append(l.long, line...)
+		}
+	}
+	if len(l.long) > MaxLine {
+		l.Skip("it is longer than 1 MiB")
+		return nil, err
+	}
+	return l.long, err
 }
 
 // Number is the number of the last line returned, from 1.

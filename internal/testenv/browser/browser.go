@@ -2,6 +2,7 @@
 package browser
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"os"
@@ -22,14 +23,14 @@ import (
 // Hostile is a name that would run as a script if a page did not keep it text.
 const Hostile = `</script><script>window.hacked=1</script>`
 
-// Tab is a page in headless Chromium. Any console error, and any request beyond its own address, fails the test.
+// Tab is a page in headless Chromium. Any console error, and any request beyond its own folder, fails the test.
 type Tab struct {
-	t   *testing.T
+	t   testing.TB
 	ctx context.Context
 }
 
 // Open loads a page, and closes the browser with the test.
-func Open(t *testing.T, url string) Tab {
+func Open(t testing.TB, url string) Tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Tool(t, "chromium")),
 		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
@@ -50,12 +51,16 @@ func Open(t *testing.T, url string) Tab {
 				complaints = append(complaints, e.Entry.Text)
 			}
 		case *network.EventRequestWillBeSent:
-			if !strings.HasPrefix(e.Request.URL, url) && !strings.HasPrefix(e.Request.URL, "data:") {
+			if !strings.HasPrefix(e.Request.URL, url[:strings.LastIndexByte(url, '/')+1]) && !strings.HasPrefix(e.Request.URL, "data:") {
 				complaints = append(complaints, "a request for "+e.Request.URL)
 			}
 		}
 	}))
 	t.Cleanup(func() {
+		if t.Failed() {
+			text, _ := chromedp.Run(ctx, chromedp.Evaluate[string](`"charts: " + window.drawn + "\n" + document.body.innerText.slice(0, 6000)`)) // it is only a help
+			t.Log(text)
+		}
 		closeTab()
 		closeBrowser()
 		cancel()
@@ -77,18 +82,55 @@ func (b Tab) Await(condition string) {
 	})
 }
 
-// Inspect checks a page's heading and its drawn charts, and that it fits a desktop and a phone.
-// NOXD_SCREENSHOTS names a folder for pictures.
+// Do runs some JavaScript.
+func (b Tab) Do(script string) {
+	b.t.Helper()
+	testenv.Must(chromedp.Run(b.ctx, chromedp.Evaluate[bool]("(() => { "+script+"; return true })()")))(b.t)
+}
+
+// Shows waits until an element can be seen, and its text matches a JavaScript regular expression.
+func (b Tab) Shows(selector, pattern string) {
+	b.t.Helper()
+	b.Await(fmt.Sprintf(`document.querySelector(%q)?.checkVisibility() && new RegExp(%q, "s").test(document.querySelector(%[1]q).innerText)`, selector, pattern))
+}
+
+// Follow clicks a link, and waits for its page.
+func (b Tab) Follow(text string) {
+	b.t.Helper()
+	b.Await(fmt.Sprintf(`(window.found = [...document.links].find((a) => a.textContent === %q))`, text))
+	b.Do(`found.click()`)
+	testenv.Eventually(b.t, "the page of "+text, func() bool {
+		arrived, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`!window.found && document.readyState === "complete"`)) // it fails between pages
+		return arrived
+	})
+}
+
+// Inspect checks a page's heading, that it has so many charts with something drawn in them, and that it fits a desktop
+// and a phone with nothing cut off. NOXD_SCREENSHOTS names a folder for pictures.
 func (b Tab) Inspect(name, heading string, charts int) {
+	b.t.Helper()
 	b.Await(fmt.Sprintf(`document.querySelector("h1").textContent === %q && !window.hacked`, heading))
-	b.Await(fmt.Sprintf(`[...document.querySelectorAll("canvas")].filter((c) => c.width > 0 &&
-		c.getContext("2d").getImageData(0, 0, c.width, c.height).data.some((v, i, d) => i %% 4 == 2 && v > d[i - 2] + 90)).length === %d`, charts))
-	for _, width := range []int64{1200, 390} {
+	b.Await(fmt.Sprintf(`(window.drawn = [...document.querySelectorAll("canvas")].filter((c) => c.checkVisibility() &&
+		c.getContext("2d").getImageData(0, 0, c.width, c.height).data.some((v, i, d) => i %% 4 == 2 && Math.abs(v - d[i - 2]) > 15)).length) === %d`, charts))
+	b.Await(`!/NaN|undefined|null|Infinity|[+-]Inf|\b1\d{9}\b/.test(document.body.innerText)`)
+	for _, width := range []int64{390, 1200} {
 		testenv.Check(b.t, chromedp.Do(b.ctx, chromedp.EmulateViewport(width, 900)))
-		b.Await(fmt.Sprintf("document.documentElement.scrollWidth <= %d", width))
-		if dir := os.Getenv("NOXD_SCREENSHOTS"); dir != "" {
-			picture := testenv.Must(chromedp.Run(b.ctx, chromedp.FullScreenshot(100)))(b.t)
-			testenv.Check(b.t, os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, width)), picture, 0o644))
-		}
+		b.Await(fmt.Sprintf(`innerWidth === %d && document.documentElement.scrollWidth <= innerWidth &&
+			[...document.querySelectorAll("td, th, canvas")].every((e) => e.getBoundingClientRect().right <= innerWidth && e.scrollWidth <= e.clientWidth + 1) &&
+			[...document.querySelectorAll(".uplot")].every((e) => !e.checkVisibility() || e.querySelector("canvas").clientWidth === e.parentNode.clientWidth)`, width))
+		b.keep(fmt.Sprintf("%s-%d.png", name, width), func() []byte { return testenv.Must(chromedp.Run(b.ctx, chromedp.FullScreenshot(100)))(b.t) })
 	}
+}
+
+func (b Tab) keep(name string, content func() []byte) {
+	if dir := os.Getenv("NOXD_SCREENSHOTS"); dir != "" {
+		testenv.Check(b.t, os.WriteFile(filepath.Join(dir, name), content(), 0o644))
+	}
+}
+
+// Print prints the page to a PDF, and returns its sheets.
+func (b Tab) Print(name string) int {
+	pdf := testenv.Must(chromedp.Run(b.ctx, chromedp.PrintToPDF()))(b.t)
+	b.keep(name+".pdf", func() []byte { return pdf })
+	return bytes.Count(pdf, []byte("/Type /Page\n"))
 }

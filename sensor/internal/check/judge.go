@@ -48,6 +48,7 @@ type Judge struct {
 	recent   ring
 
 	withdrawable bool // the finding is of a sensor that has not woken since this start
+	wasOutside   bool
 }
 
 // findings is where the tests stand, each as a share of its threshold.
@@ -107,6 +108,9 @@ func (j *Judge) Observe(t Tick) (changed bool) {
 	return j.memory.Finding != before
 }
 
+// WasOutside reports whether the last sample was passed over for lying outside the model's training data.
+func (j *Judge) WasOutside() bool { return j.wasOutside }
+
 // examine judges a warmed-up tick if it can, and reports whether its reading is lost.
 func (j *Judge) examine(t Tick) (lost bool) {
 	e, run := &j.evidence, &j.memory.Run
@@ -129,7 +133,8 @@ func (j *Judge) examine(t Tick) (lost bool) {
 	j.watchPlateau(t, point, covers)
 	// The record goes by the calibration's offsets. Were they alone to decide, a wrong one could put every tick
 	// outside, where nothing would be learnt to put it right.
-	if t.Outside && point.Outside {
+	j.wasOutside = t.Outside && point.Outside
+	if j.wasOutside {
 		run.noteOutside(t.Excursions, covers)
 		e.Outside += covers.Seconds()
 		return false

@@ -1,7 +1,9 @@
 package ledger
 
 import (
+	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -48,7 +50,7 @@ func TestAFullLedgerForgetsNoSecondAndKeepsItsRecentGaps(t *testing.T) {
 // sort gives a sorter so many ticks of random values from a time, and counts them by their standing.
 func sort(t *testing.T, l *Ledger, seed uint64, period time.Duration, from, to int) (counts [3]int) {
 	next := time.Duration(from) * period
-	s := NewSorter(l, []ingest.Signal{{Name: "speed"}, {Name: "nox"}}, period, func(tick *window.Tick, standing Standing) error {
+	s := NewSorter(l, []ingest.Signal{{Name: "speed"}, {Name: "nox"}}, period, silent, func(tick *window.Tick, standing Standing) error {
 		if tick.Time != next {
 			t.Fatalf("%v is out of order", tick.Time)
 		}
@@ -97,7 +99,7 @@ func TestTracesAreBounded(t *testing.T) {
 func TestALoneStampFromTheFutureMakesNoLaterLogOlder(t *testing.T) {
 	const monday, day = 1_767_258_000, 86400
 	var l Ledger
-	s := NewSorter(&l, []ingest.Signal{{Name: "nox"}}, time.Second, func(tick *window.Tick, standing Standing) error {
+	s := NewSorter(&l, []ingest.Signal{{Name: "nox"}}, time.Second, silent, func(tick *window.Tick, standing Standing) error {
 		if (standing == Older) != (tick.Time < monday*time.Second) {
 			t.Errorf("%.0f s has the standing %d", tick.Time.Seconds()-monday, standing)
 		}
@@ -118,4 +120,8 @@ func TestTheTickInWhichAnUndatedLogIsCutCountsOnce(t *testing.T) {
 			t.Errorf("got %v, want %v", got, want)
 		}
 	}
+}
+
+func silent(tick *window.Tick) bool {
+	return !slices.ContainsFunc(tick.Values, func(v float64) bool { return !math.IsNaN(v) })
 }

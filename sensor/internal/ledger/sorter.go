@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -27,6 +26,7 @@ type Sorter struct {
 	ledger *Ledger
 	marker marker
 	period time.Duration
+	silent func(*window.Tick) bool
 	yield  func(*window.Tick, Standing) error
 
 	next       time.Duration // the time of the tick that would follow the last
@@ -48,14 +48,12 @@ type heldTick struct {
 	repeated bool
 }
 
-// NewSorter returns a sorter for ticks whose first signals are these: the inputs, and then NOx.
-func NewSorter(l *Ledger, signals []ingest.Signal, period time.Duration, yield func(*window.Tick, Standing) error) *Sorter {
-	return &Sorter{ledger: l, marker: newMarker(signals), period: period, yield: yield}
-}
-
-// Silent reports whether a tick has no reading at all. Such a tick is never entered: another log may have it.
-func Silent(tick *window.Tick) bool {
-	return !slices.ContainsFunc(tick.Values, func(v float64) bool { return !math.IsNaN(v) })
+// NewSorter returns a sorter for ticks whose first signals are these: the inputs, and then NOx. A tick that is silent
+// is never entered, as another log may have it.
+func NewSorter(l *Ledger, signals []ingest.Signal, period time.Duration, silent func(*window.Tick) bool,
+	yield func(*window.Tick, Standing) error,
+) *Sorter {
+	return &Sorter{ledger: l, marker: newMarker(signals), period: period, silent: silent, yield: yield}
 }
 
 // Add takes the next tick.
@@ -77,9 +75,9 @@ func (s *Sorter) addDated(tick *window.Tick) error {
 	span := Span{tick.Time, tick.Time + s.period}
 	standing := s.ledger.standing(span)
 	switch {
-	case Silent(tick) && standing == Older:
+	case s.silent(tick) && standing == Older:
 		standing = Repeated // a gap in a log, which will be the same each time
-	case !Silent(tick) && standing != Repeated:
+	case !s.silent(tick) && standing != Repeated:
 		s.ledger.Count(span)
 		// A lone tick may be a stray stamp from the future, after which every log would be older.
 		if s.ledger.standing(Span{span[0] - s.period, span[0]}) == Repeated {
@@ -124,7 +122,7 @@ func (s *Sorter) addUndated(tick *window.Tick) error {
 // sharesTick reports whether a log's first tick is the last one of the log before. The logger has then changed files
 // within that tick. Its two parts cannot be matched by their content, because their means differ.
 func (s *Sorter) sharesTick(first *window.Tick) bool {
-	if len(s.ledger.Traces) == 0 || Silent(first) {
+	if len(s.ledger.Traces) == 0 || s.silent(first) {
 		return false
 	}
 	last := &s.ledger.Traces[len(s.ledger.Traces)-1]
@@ -185,7 +183,7 @@ func (s *Sorter) release() (err error) {
 
 // enter adds a new undated tick to the ledger, and passes it on.
 func (s *Sorter) enter(tick *window.Tick) error {
-	if !Silent(tick) {
+	if !s.silent(tick) {
 		s.trace(tick)
 	}
 	return s.yield(tick, New)

@@ -1,14 +1,9 @@
-// Package mass adds up the grams of NOx that an engine emits.
+// Package mass adds up the grams of NOx that an engine emits, with the work and the distance that they are set against.
 package mass
 
 import (
 	"math"
 	"time"
-
-	"gonum.org/v1/gonum/stat"
-
-	"github.com/noxd-project/noxd/calib"
-	"github.com/noxd-project/noxd/internal/gauss"
 )
 
 // perPPMKg is the grams of NOx, counted as NO₂, in a kilogram of exhaust at 1 ppm.
@@ -17,119 +12,146 @@ const perPPMKg = 0.001587
 // Rate returns g/h. It is NaN if either argument is.
 func Rate(ppm, kgH float64) float64 { return perPPMKg * max(ppm, 0) * max(kgH, 0) }
 
-// Totals are sums over an engine's running.
-type Totals struct {
-	Grams      float64 `json:"grams"`
-	BlindGrams float64 `json:"blind_grams"` // emitted while the physical sensor had no reading
+// Estimate is a prediction in ppm, with that of each draw of the calibration.
+type Estimate struct {
+	NOx   float64
+	Draws []float64
 
-	// MeasuredGrams is the mass by the physical sensor. It compares with Grams less BlindGrams.
-	MeasuredGrams float64 `json:"measured_grams"`
-
-	Seconds          float64 `json:"seconds"`
-	UncoveredSeconds float64 `json:"uncovered_seconds"` // of running with no prediction or no flow, and so no mass
-
-	// The error of Grams. Calibrations share their model and their evidence, so their errors add up whole, and only
-	// the noise averages out.
-	Systematic    float64 `json:"systematic_grams"`
-	NoiseVariance float64 `json:"noise_variance"`
+	Lasting float64 // the standard deviation of an error that is not in the draws, and that every calibration shares
 }
 
-// Known reports whether any tick has had a mass.
-func (t Totals) Known() bool { return t.Seconds > t.UncoveredSeconds }
+// Tick is one tick of running. A value that is not known is NaN.
+type Tick struct {
+	Period             time.Duration
+	FlowKgH            float64
+	Measured, Tailpipe float64 // ppm
+	PowerKW, SpeedKmH  float64
 
-// Plus returns the totals with what another meter has gained between two of its readings.
-func (t Totals) Plus(now, before Totals) Totals {
-	return Totals{
-		Grams:            t.Grams + (now.Grams - before.Grams),
-		BlindGrams:       t.BlindGrams + (now.BlindGrams - before.BlindGrams),
-		MeasuredGrams:    t.MeasuredGrams + (now.MeasuredGrams - before.MeasuredGrams),
-		Seconds:          t.Seconds + (now.Seconds - before.Seconds),
-		UncoveredSeconds: t.UncoveredSeconds + (now.UncoveredSeconds - before.UncoveredSeconds),
-		Systematic:       t.Systematic + (now.Systematic - before.Systematic),
-		NoiseVariance:    t.NoiseVariance + (now.NoiseVariance - before.NoiseVariance),
-	}
+	// PowerPerNm is the power for each Nm of the reference torque, while that is not known yet.
+	PowerPerNm float64
+
+	AsRead, OffsetFree Estimate
+
+	// Local is an error about each draw, as multiples of independent variables that last as long as the calibration.
+	Local []float64
+
+	// The rest of the variance about each draw, by how long the error lasts: as long as the calibration, for minutes, and for
+	// NoiseSeconds.
+	Fixed, Slow, Fast float64
+	NoiseSeconds      float64
 }
 
-// Interval returns the 95 % interval of Grams. It leaves out the error of the flow.
-func (t Totals) Interval() (lo, hi float64) {
-	half := gauss.Z95 * math.Sqrt(t.Systematic*t.Systematic+t.NoiseVariance)
-	return max(0, t.Grams-half), t.Grams + half
-}
-
-// slowSeconds is how long the slow part of a prediction's error is taken to last.
-const slowSeconds = 300
+func (t *Tick) gramsPerPPM() float64 { return Rate(1, t.FlowKgH) * t.Period.Hours() }
 
 // Meter keeps the totals. The zero value is ready.
 type Meter struct {
-	closed     Totals    // with Systematic from earlier calibrations only
-	draws      []float64 // grams by draw of the calibration in force: each is a whole trajectory
-	fixed      float64   // the error that lasts as long as that calibration and is not in its draws
-	slow, fast float64   // recent errors, each faded by its time constant
+	plain              Totals // those of its fields that no adder keeps
+	asRead, offsetFree adder
+
+	work, distance, tailpipe counter
+	workPerNm                counter // until the reference torque is known
+
+	term term // only so that its draws are reused
+}
+
+// counter keeps a Quantity.
+type counter struct {
+	total, seconds, paired float64
+	mass                   adder
+}
+
+func resume(q Quantity) counter { return counter{q.Total, q.Seconds, q.Paired, adder{closed: q.Mass}} }
+
+func (c *counter) quantity() Quantity { return Quantity{c.total, c.seconds, c.paired, c.mass.sum()} }
+
+// add takes a tick's amount per hour, of which a negative one counts as 0. Its mass may be nil.
+func (c *counter) add(perHour float64, period time.Duration, mass *term) {
+	if math.IsNaN(perHour) {
+		return
+	}
+	amount := max(0, perHour) * period.Hours()
+	c.total, c.seconds = c.total+amount, c.seconds+period.Seconds()
+	if mass != nil {
+		c.paired += amount
+		c.mass.add(mass)
+	}
 }
 
 // Restore starts from stored totals.
-func (m *Meter) Restore(t Totals) { *m = Meter{closed: t} }
+func (m *Meter) Restore(t Totals) {
+	*m = Meter{
+		plain: t, asRead: adder{closed: t.Sum()}, offsetFree: adder{closed: t.OffsetFree},
+		work: resume(t.Work), distance: resume(t.Distance), tailpipe: resume(t.Tailpipe),
+	}
+}
 
 // Recalibrate says that the draws from now on are another posterior's.
 func (m *Meter) Recalibrate() {
-	m.closed, m.draws, m.fixed = m.Totals(), m.draws[:0], 0
+	for _, a := range []*adder{&m.asRead, &m.offsetFree, &m.work.mass, &m.distance.mass, &m.tailpipe.mass, &m.workPerNm.mass} {
+		a.recalibrate()
+	}
+}
+
+// SetReferenceTorque turns the work of the ticks that have waited for it into kWh.
+func (m *Meter) SetReferenceTorque(nm float64) {
+	if m.workPerNm.seconds == 0 {
+		return
+	}
+	// Its ticks came just before those that follow, under the same calibration, so their errors go on adding up.
+	earlier := m.work.quantity()
+	m.work, m.workPerNm = m.workPerNm, counter{}
+	m.work.total, m.work.paired = earlier.Total+nm*m.work.total, earlier.Paired+nm*m.work.paired
+	m.work.seconds += earlier.Seconds
+	plus := earlier.Mass.numbers()
+	for i, number := range m.work.mass.closed.numbers() {
+		*number += *plus[i]
+	}
 }
 
 // Totals returns the sums so far.
 func (m *Meter) Totals() Totals {
-	t := m.closed
-	if len(m.draws) > 0 {
-		t.Systematic += math.Hypot(spread(m.draws), m.fixed)
-	}
+	t, asRead := m.plain, m.asRead.sum()
+	t.Grams, t.Error, t.OffsetFree = asRead.Grams, asRead.Error, m.offsetFree.sum()
+	t.Work, t.Distance, t.Tailpipe = m.work.quantity(), m.distance.quantity(), m.tailpipe.quantity()
 	return t
 }
 
-func spread(values []float64) float64 {
-	if len(values) < 2 {
-		return 0
-	}
-	return stat.PopStdDev(values, nil)
-}
+// Sums returns the two masses of Totals, at less cost.
+func (m *Meter) Sums() (asRead, offsetFree Sum) { return m.asRead.sum(), m.offsetFree.sum() }
 
-// Tick is one tick of running that has a prediction and a flow.
-type Tick struct {
-	Period        time.Duration
-	FlowKgH       float64
-	NOx, Measured float64 // ppm; Measured may be NaN
-	Prediction    calib.Prediction
-	Draws         []float64
-	NoiseSeconds  float64
-}
-
-// Miss counts a tick of running that has no mass.
+// Miss counts some running of which nothing is known.
 func (m *Meter) Miss(period time.Duration) {
-	m.closed.Seconds += period.Seconds()
-	m.closed.UncoveredSeconds += period.Seconds()
+	m.plain.Seconds += period.Seconds()
+	m.plain.UncoveredSeconds += period.Seconds()
 }
 
 // Add counts a tick.
-func (m *Meter) Add(tick Tick) {
-	t, perPPM := &m.closed, Rate(1, tick.FlowKgH)*tick.Period.Hours()
-	grams := perPPM * max(0, tick.NOx)
-	t.Seconds, t.Grams = t.Seconds+tick.Period.Seconds(), t.Grams+grams
-	if math.IsNaN(tick.Measured) {
-		t.BlindGrams += grams
-	} else {
-		t.MeasuredGrams += perPPM * max(0, tick.Measured)
-	}
-	if len(m.draws) == 0 {
-		m.draws = append(m.draws, make([]float64, len(tick.Draws))...)
-	}
-	for i, nox := range tick.Draws {
-		m.draws[i] += perPPM * max(0, nox)
-	}
-	m.fixed += perPPM * math.Sqrt(max(0, tick.Prediction.Fixed-math.Pow(spread(tick.Draws), 2)))
-	t.NoiseVariance += grow(&m.slow, perPPM*math.Sqrt(tick.Prediction.Slow), tick.Period.Seconds()/slowSeconds)
-	t.NoiseVariance += grow(&m.fast, perPPM*math.Sqrt(tick.Prediction.Fast), tick.Period.Seconds()/tick.NoiseSeconds)
+func (m *Meter) Add(tick *Tick) {
+	mass := m.addMass(tick)
+	m.work.add(tick.PowerKW, tick.Period, mass)
+	m.workPerNm.add(tick.PowerPerNm, tick.Period, mass)
+	m.distance.add(tick.SpeedKmH, tick.Period, mass)
+	m.tailpipe.add(Rate(tick.Tailpipe, tick.FlowKgH), tick.Period, mass)
 }
 
-// grow returns what one more term adds to the variance of a sum whose terms' correlation fades exponentially.
-func grow(recent *float64, size, fade float64) float64 {
-	*recent = *recent*math.Exp(-fade) + size
-	return size * (2**recent - size)
+// addMass returns the tick's mass as the sensor would read it, or nil if it has none.
+func (m *Meter) addMass(tick *Tick) *term {
+	if math.IsNaN(Rate(tick.AsRead.NOx, tick.FlowKgH)) {
+		m.Miss(tick.Period)
+		if !math.IsNaN(tick.AsRead.NOx) {
+			m.plain.NoFlowSeconds += tick.Period.Seconds()
+		}
+		return nil
+	}
+	m.plain.Seconds += tick.Period.Seconds()
+	m.term.set(tick, &tick.OffsetFree)
+	m.offsetFree.add(&m.term)
+	m.term.set(tick, &tick.AsRead)
+	m.asRead.add(&m.term)
+	if math.IsNaN(tick.Measured) {
+		m.plain.BlindGrams += m.term.grams
+	} else {
+		m.plain.MeasuredGrams += tick.gramsPerPPM() * max(0, tick.Measured)
+	}
+	return &m.term
 }

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/noxd-project/noxd/cmd/internal/desk/offline"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/recording"
 	"github.com/noxd-project/noxd/sensor"
 	"github.com/noxd-project/noxd/sensor/verdict"
@@ -82,17 +83,24 @@ type Row struct {
 	Logs     int              `json:"logs"`
 	Warnings int              `json:"warnings"` // that "noxd check" would show
 	Verdict  *verdict.Verdict `json:"verdict"`
-	Mass     *sensor.Mass     `json:"mass"`
+	emissions.Results
+
+	href string // of its report, from the index
 }
 
 // Check replays an engine's logs from no state. It returns a row for each bad log, and one for the rest.
 func Check(ctx context.Context, template *sensor.Sensor, dir string, engine Engine) []Row {
+	return (*Reports)(nil).Check(ctx, template, dir, engine)
+}
+
+// Check is that of the package, and writes the engine's report too, unless r is nil.
+func (r *Reports) Check(ctx context.Context, template *sensor.Sensor, dir string, engine Engine) []Row {
 	failed := func(err error) Row {
 		reason := strings.ReplaceAll(err.Error(), filepath.Clean(dir)+string(filepath.Separator), "")
 		return Row{Engine: engine.Name, State: Error, Summary: strings.ReplaceAll(reason, "\n", "; ")}
 	}
 	paths := engine.Paths(dir)
-	row, err := replay(ctx, template, engine.Name, paths)
+	row, err := r.replay(ctx, template, engine.Name, paths, nil)
 	if err == nil {
 		return []Row{row}
 	}
@@ -107,7 +115,7 @@ func Check(ctx context.Context, template *sensor.Sensor, dir string, engine Engi
 	if len(good) == 0 {
 		return rows
 	}
-	if row, err = replay(ctx, template, engine.Name, good); err != nil {
+	if row, err = r.replay(ctx, template, engine.Name, good, rows); err != nil {
 		row = failed(err)
 	}
 	return append(rows, row)
@@ -124,14 +132,26 @@ func readable(ctx context.Context, s *sensor.Sensor, path string) error {
 	return err
 }
 
-func replay(ctx context.Context, template *sensor.Sensor, name string, paths []string) (Row, error) {
+// replay takes the rows of the engine's logs that are left out.
+func (r *Reports) replay(ctx context.Context, template *sensor.Sensor, name string, paths []string, leftOut []Row) (Row, error) {
 	row := Row{Engine: name, Logs: len(paths)}
 	s, err := sensor.New(template.Config(), template.Model())
 	if err != nil {
 		return row, err
 	}
-	replayed, err := job(s, paths, func(string) { row.Warnings++ }).Replay(ctx, s, sensor.Observer{})
-	row.Verdict, row.Mass = new(offline.Verdict(s, replayed)), s.Mass()
+	j := job(s, paths, func(string) { row.Warnings++ })
+	var (
+		page     *draft
+		observer sensor.Observer
+	)
+	if r != nil {
+		page, observer = newDraft(s, &j.Reader)
+	}
+	replayed, err := j.Replay(ctx, s, observer)
+	row.Verdict, row.Results = new(offline.Verdict(s, replayed)), emissions.Of(s, emissions.AllTrips)
 	row.State, row.Summary = string(row.Verdict.State), row.Verdict.Headline()
+	if r != nil && err == nil {
+		r.write(page, s, &row, leftOut)
+	}
 	return row, err
 }

@@ -6,9 +6,13 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/noxd-project/noxd/cmd/internal/cli"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
+	"github.com/noxd-project/noxd/internal/clock"
+	"github.com/noxd-project/noxd/sensor"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
 
@@ -20,9 +24,7 @@ type Output struct {
 
 // Write prints the rows, worst first, and returns the exit status that they call for.
 func (o Output) Write(w io.Writer, rows []Row) error {
-	slices.SortStableFunc(rows, func(a, b Row) int {
-		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.evidence(), a.evidence()))
-	})
+	sortWorstFirst(rows)
 	write := writeTable
 	if o.JSON {
 		write = func(w io.Writer, rows []Row) error { return json.NewEncoder(w).Encode(rows) }
@@ -34,6 +36,12 @@ func (o Output) Write(w io.Writer, rows []Row) error {
 		return cli.Finding
 	}
 	return nil
+}
+
+func sortWorstFirst(rows []Row) {
+	slices.SortStableFunc(rows, func(a, b Row) int {
+		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.evidence(), a.evidence()))
+	})
 }
 
 func (o Output) fails(r Row) bool {
@@ -53,9 +61,9 @@ func (r Row) evidence() float64 {
 
 func writeTable(w io.Writer, rows []Row) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "engine\tstate\tlogs\twarnings\tjudged\tNOx\tevidence\tgain\toffset\tverdict")
+	fmt.Fprintln(table, "engine\tstate\tlogs\twarnings\tjudged\tevidence\tgain\toffset\tverdict")
 	for _, r := range rows {
-		judged, grams, evidence, gain, offset := "-", "-", "-", "-", "-"
+		judged, evidence, gain, offset := "-", "-", "-", "-"
 		if v := r.Verdict; v != nil {
 			judged, evidence = fmt.Sprintf("%.0f min", v.JudgedSeconds/60), fmt.Sprintf("%.2f", v.Evidence)
 			if v.Gain != nil && v.OffsetPPM != nil {
@@ -63,11 +71,25 @@ func writeTable(w io.Writer, rows []Row) error {
 				offset = fmt.Sprintf("%+.0f ±%.0f ppm", v.OffsetPPM.Value, v.OffsetPPM.Hi-v.OffsetPPM.Value)
 			}
 		}
-		if r.Mass != nil {
-			grams = fmt.Sprintf("%.1f g", r.Mass.Grams)
-		}
-		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%s\t%s\t%s\t%s\t%s\t%s\n",
-			r.Engine, r.State, r.Logs, r.Warnings, judged, grams, evidence, gain, offset, r.Summary)
+		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%s\t%s\t%s\t%s\t%s\n", r.Engine, r.State, r.Logs, r.Warnings, judged, evidence, gain, offset, r.Summary)
 	}
+	writeEmissions(table, rows)
 	return table.Flush()
+}
+
+// writeEmissions adds a second table, if any engine has a mass.
+func writeEmissions(w io.Writer, rows []Row) {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(r Row) bool { return r.Mass == nil })
+	if len(rows) == 0 {
+		return
+	}
+	table, masses := [][]string{{"engine", "trips", "running"}}, []*sensor.Mass(nil)
+	for _, r := range rows {
+		table, masses = append(table, []string{r.Engine, fmt.Sprint(len(r.Trips)), clock.Length(r.Mass.Seconds)}), append(masses, r.Mass)
+	}
+	fmt.Fprintln(w)
+	for _, row := range emissions.WithFigures(table, masses) {
+		fmt.Fprintln(w, strings.Join(row, "\t"))
+	}
+	fmt.Fprintf(w, "\n%s\n%s\n", emissions.Legend, emissions.Meaning)
 }

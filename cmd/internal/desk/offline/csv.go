@@ -12,7 +12,8 @@ import (
 
 // CSVHeader is the first line of records as CSV, whose columns are the JSON's fields.
 const CSVHeader = "time,engine,nox_ppm,lo_ppm,hi_ppm,uncalibrated_ppm,measured_ppm,status,check,outside," +
-	"nox_g_per_h,trip_g,total_g,total_lo_g,total_hi_g,missing,held,outside_by,stood_in\n"
+	"nox_g_per_h,trip_g,total_g,total_lo_g,total_hi_g,missing,held,outside_by,stood_in," +
+	"offset_free_ppm,offset_free_lo_ppm,offset_free_hi_ppm,offset_free_g,offset_free_lo_g,offset_free_hi_g\n"
 
 // inert returns a user's text with a mark before it if a spreadsheet would take it for a formula.
 func inert(text string) string {
@@ -68,5 +69,6 @@ func AppendCSV(dst []byte, r *sensor.Record) []byte {
 	}
 	text(beyond...)
 	text(r.StoodIn...)
+	numbers(decimal.Predicted, r.OffsetFree, r.OffsetFreeLo, r.OffsetFreeHi, r.OffsetFreeGrams, r.OffsetFreeLoGrams, r.OffsetFreeHiGrams)
 	return append(dst, '\n')
 }

@@ -11,7 +11,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/clock"
 	"github.com/noxd-project/noxd/predictor"
 	"github.com/noxd-project/noxd/sensor"
 )
@@ -63,19 +65,25 @@ func (t *Tally) Score(name string) Score {
 	return score
 }
 
+// WithRivals returns a config that also reads some signals, as its last.
+func WithRivals(c *config.Config, rivals []string) *config.Config {
+	more := *c
+	more.Signals = slices.Clone(c.Signals)
+	for _, name := range rivals {
+		more.Signals = append(more.Signals, ingest.Signal{Name: name})
+	}
+	return &more
+}
+
 // Evaluate calibrates once, and scores every later tick that has a prediction and a NOx reading. Each of the
 // rivals is a signal that is scored too, and a tick that lacks one is left out for all.
 func (j Job) Evaluate(ctx context.Context, model *predictor.Model, rivals []string) (*Evaluation, error) {
-	c, firstRival := *j.Config, len(j.Config.Signals)
-	c.Signals = slices.Clone(c.Signals)
-	for _, name := range rivals {
-		c.Signals = append(c.Signals, ingest.Signal{Name: name})
-	}
-	s, err := sensor.New(&c, model)
+	c, firstRival := WithRivals(j.Config, rivals), len(j.Config.Signals)
+	s, err := sensor.New(c, model)
 	if err != nil {
 		return nil, err
 	}
-	before, _ := sensor.New(&c, model) // it has just taken them
+	before, _ := sensor.New(c, model) // it has just taken them
 	none := math.NaN()
 	names := append([]string{"uncalibrated", "mean error removed", "calibrated"}, rivals...)
 	tallies := make([]Tally, len(names))
@@ -111,8 +119,8 @@ func (j Job) Evaluate(ctx context.Context, model *predictor.Model, rivals []stri
 // WriteTable prints the evaluation for a person.
 func (e *Evaluation) WriteTable(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprintf(table, "Calibrated on %.0f to %.0f s, and scored on the %d ticks after that.\n\n",
-		e.Calibration.From, e.Calibration.To, e.Ticks)
+	fmt.Fprintf(table, "Calibrated on %s, and scored on the %d ticks after that.\n\n",
+		clock.Span(e.Calibration.From, e.Calibration.To), e.Ticks)
 	writeScores(table, "error in ppm", e.Scores)
 	return table.Flush()
 }

@@ -64,14 +64,12 @@ func Everything(contents recording.Contents, candidates []ingest.Signal, warn fu
 
 // Decode writes CSV: the time, then a column per signal of the config, a row per tick.
 func (j Job) Decode(ctx context.Context, w io.Writer) error {
-	header, columns := []string{"time"}, []int(nil)
-	for i, signal := range j.Config.Signals {
-		if !signal.BuiltinOnly {
-			header, columns = append(header, inert(signal.Name)), append(columns, i)
-		}
+	header, signals := []string{"time"}, slices.DeleteFunc(slices.Clone(j.Config.Signals), func(s ingest.Signal) bool { return s.BuiltinOnly })
+	for _, signal := range signals {
+		header = append(header, inert(signal.Name))
 	}
 	out := bufio.NewWriter(w)
-	lacks, err := j.ticks(ctx, j.Logs, func(tick *window.Tick) error {
+	lacks, err := j.Reader.Ticks(ctx, j.Logs, signals, j.Config.Layout.Period, func(tick *window.Tick, _ string) error {
 		if header != nil { // not before a log has opened
 			if err := csv.NewWriter(out).WriteAll([][]string{header}); err != nil {
 				return err
@@ -79,9 +77,8 @@ func (j Job) Decode(ctx context.Context, w io.Writer) error {
 			header = nil
 		}
 		row := decimal.AppendSeconds(out.AvailableBuffer(), tick.Time)
-		for _, i := range columns {
-			value := tick.Values[i]
-			if i == j.Config.NOx {
+		for i, value := range tick.Values {
+			if i == j.Config.NOx { // only inputs come before it, so it has kept its place
 				value = tick.Measured(i)
 			}
 			row = decimal.AppendValue(append(row, ','), value, decimal.Measured, "")

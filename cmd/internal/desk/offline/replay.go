@@ -45,4 +45,20 @@ func Verdict(s *sensor.Sensor, replayed sensor.Replayed) verdict.Verdict {
 	return v
 }
 
+// ReferenceLimits says what a verdict lacks for want of a calibration or of an earlier state. resumed says that the
+// sensor started with a calibration.
+func ReferenceLimits(s *sensor.Sensor, resumed bool) []string {
+	switch calibrated := s.Calibration() != nil; {
+	case !s.Config().Check.Enabled:
+	case !calibrated && s.Verdict().State == verdict.Fault:
+		return []string{"Nothing is learnt from a sensor at fault, so the predictions are not calibrated."}
+	case !calibrated:
+		return []string{"There has been no calibration: " + s.Shortfall() + "."}
+	case !resumed:
+		return []string{"There is no earlier state, so a small fault that was already there at the start cannot be found out. " +
+			"To compare with an earlier day, give both the same --state."}
+	}
+	return nil
+}
+
 func (j Job) fail(cause string) error { return errors.New(strings.Join(j.Logs, ", ") + ": " + cause) }

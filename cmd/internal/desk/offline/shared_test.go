@@ -94,23 +94,39 @@ func TestPredictedMassIsNearTheSensorsOnTheRoad(t *testing.T) {
 	for _, log := range []string{"biased1.csv", "biased2.csv"} {
 		job := sharedJob(t, "vw", log)
 		job.Config.Flows = [][]config.Flow{{{Signal: slices.Index(job.Config.Layout.Inputs, "exhaust_flow"), ToKgH: 1}}}
-		var before, last sensor.Record
-		var measured, perPPM float64 // grams
-		testenv.Must(job.Replay(t.Context(), testenv.Must(sensor.New(job.Config, trained(t, "vw", "").Model()))(t), sensor.Observer{
-			Record: func(r *sensor.Record) error {
-				if last = *r; r.Status != sensor.Calibrated {
-					before = last
-					return nil
-				}
-				step := 0.001587 * max(0, r.FlowKgH) / 3600
-				measured, perPPM = measured+step*max(0, r.Measured), perPPM+step
-				return nil
-			}}))(t)
-		predicted, lo, hi := last.TotalGrams-before.TotalGrams, last.TotalLo-before.TotalLo, last.TotalHi-before.TotalHi
-		apart := (predicted - measured) / perPPM
-		t.Logf("%s: %.3f g (%.3f to %.3f) against the sensor's %.3f g, which is %+.1f %% or %+.1f ppm", log, predicted, lo, hi, measured, 100*(predicted/measured-1), apart)
-		if !(math.Abs(apart) < sensorsAccuracy && lo <= measured && measured <= hi) {
+		s := testenv.Must(sensor.New(job.Config, trained(t, "vw", "").Model()))(t)
+		var predicted, measured, perPPM float64 // grams
+		testenv.Must(job.Replay(t.Context(), s, sensor.Observer{Record: func(r *sensor.Record) error {
+			if step := 0.001587 * max(0, r.FlowKgH) / 3600; r.Status == sensor.Calibrated {
+				predicted, measured, perPPM = predicted+step*max(0, r.NOx), measured+step*max(0, r.Measured), perPPM+step
+			}
+			return nil
+		}}))(t)
+		apart, m := (predicted-measured)/perPPM, s.Mass()
+		t.Logf("%s, once calibrated: %+.1f %% or %+.1f ppm from the sensor's mass. In all %v, against %.2f g", log, 100*(predicted/measured-1), apart, m, m.MeasuredGrams)
+		if !(math.Abs(apart) < sensorsAccuracy && m.Lo <= m.MeasuredGrams && m.MeasuredGrams <= m.Hi) {
 			t.Fail()
 		}
+	}
+}
+
+func TestTheOffsetFreeMassHardlyFollowsTheSensorsOffset(t *testing.T) {
+	testenv.Slow(t)
+	var asRead, offsetFree []float64
+	for _, ppm := range []float64{0, -80, 60} {
+		job := sharedJob(t, "vw", "later.csv")
+		job.Config.Flows = [][]config.Flow{{{Signal: slices.Index(job.Config.Layout.Inputs, "exhaust_flow"), ToKgH: 1}}}
+		job.Config.Signals[job.Config.NOx].Offset = ppm
+		s := testenv.Must(sensor.New(job.Config, trained(t, "vw", "").Model()))(t)
+		testenv.Must(job.Replay(t.Context(), s, sensor.Observer{}))(t)
+		m := s.Mass()
+		asRead, offsetFree = append(asRead, m.Grams), append(offsetFree, *m.OffsetFreeGrams)
+		t.Logf("%+g ppm: %v; offset-free %.2f g (%.2f to %.2f)", ppm, m, *m.OffsetFreeGrams, *m.OffsetFreeLo, *m.OffsetFreeHi)
+		if offsetFree[0] < *m.OffsetFreeLo || offsetFree[0] > *m.OffsetFreeHi {
+			t.Errorf("the interval does not hold the mass with no offset")
+		}
+	}
+	if moved := slices.Max(offsetFree) - slices.Min(offsetFree); moved > (slices.Max(asRead)-slices.Min(asRead))/4 {
+		t.Errorf("it moves by %.2f g", moved)
 	}
 }

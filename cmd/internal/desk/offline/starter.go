@@ -72,6 +72,11 @@ func (s Starter) Write(out io.Writer) error {
 		writeSignal(w, f)
 	}
 	writeWindow(w, used)
+	if !s.IsBus {
+		fmt.Fprint(w, "# For grams, g/kWh and g/km, name these columns; see docs/emissions.md:\n# [mass]\n"+
+			"# exhaust = \"\"\n# exhaust_unit = \"kg/h\"\n# engine_speed = \"\"\n# torque = \"\"\n# torque_unit = \"Nm\"\n"+
+			"# vehicle_speed = \"\"\n# vehicle_speed_unit = \"km/h\"\n\n")
+	}
 	fmt.Fprint(w, "# For \"noxd run\":\n# [[source]]\n# kind = \"socketcan\"\n# device = \"can0\"\n")
 	return errors.Join(w.Flush(), lack)
 }

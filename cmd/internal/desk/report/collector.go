@@ -1,160 +1,229 @@
-// Package report draws a replay as one offline HTML file, and a running daemon as a live page, from the same parts.
+// Package report draws a replay as one offline HTML file, and a running daemon or a fleet as a live page, from the same
+// parts.
 package report
 
 import (
 	"math"
 	"slices"
-	"strings"
 	"sync"
+	"time"
 
-	"github.com/noxd-project/noxd/cmd/internal/desk/offline"
 	"github.com/noxd-project/noxd/config"
-	"github.com/noxd-project/noxd/predictor"
+	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/recording"
 	"github.com/noxd-project/noxd/sensor"
 )
 
 const (
-	mostRows         = 100_000 // over a day at 1 Hz; beyond it the rows are thinned
 	rollingRows      = 900
 	mostCalibrations = 2000
-	rollingHistory   = 288
-	mapBins          = 8
+	shownIdle        = 3 // ticks of a stretch in which the engine is off, or the log has nothing
 )
 
-// Collector gathers what the charts show. It is safe for concurrent use, and holds its lock only to copy.
+// Collector gathers what a page shows. Data may be called by any goroutine, and holds the lock only to copy. The other
+// methods belong to the sensor's.
 type Collector struct {
-	rolling bool // it keeps only the last minutes, and no error table
+	rolling bool // it keeps only the last minutes
+	sensor  *sensor.Sensor
+	values  []float64 // of a tick, by channel
+	idle    int       // ticks in a row
 
-	mutex        sync.Mutex
-	config       *config.Config
-	model        *predictor.Model
-	series       series
-	shift        float64 // added to times, so that they rise where the clock has gone back
-	status       sensor.Status
-	calibrations []sensor.Summary
-	meanError    float64 // of the last accepted calibration's segment
-	tallies      [3]offline.Tally
-	scored       int
-	axes         []int // the inputs that the residual map is over
-	residuals    [mapBins][mapBins]struct{ sum, count float64 }
-	ticks        int
-	readings     []int // by signal
+	mutex sync.Mutex
+	gathered
 }
 
-// New returns a collector for a whole replay.
-func New(s *sensor.Sensor) *Collector {
+type gathered struct {
+	engine  string
+	rivals  []string
+	signals []signal          // the inputs first
+	units   map[string]string // by signal
+	axes    []int             // the inputs that the residual map is over
+
+	series    series
+	timeline  timeline
+	stretches stretches
+	samples   samples
+	segments  []segment
+	logs      []logSpan
+	running   int // ticks
+	last      sensor.Record
+
+	raised   float64 // the finding's
+	raisedAt int     // its place; −1 with no finding
+}
+
+// logSpan is the ticks of one log.
+type logSpan struct {
+	name     string
+	from, to time.Duration
+	running  time.Duration
+	begun    bool
+}
+
+// New returns a collector for a whole replay. The last of the config's signals are rivals, as many as are named.
+func New(s *sensor.Sensor, rivals []string) *Collector {
 	c := new(Collector)
-	c.Configure(s)
+	c.configure(s, rivals)
 	return c
 }
 
 // NewRolling returns a collector for a live page. Call Configure before Add.
-func NewRolling() *Collector { return &Collector{rolling: true} }
-
-// Configure sets the sensor that is followed, and forgets what depends on its signals.
-func (c *Collector) Configure(s *sensor.Sensor) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	c.config, c.model, c.meanError = s.Config(), s.Model(), math.NaN()
-	c.axes, c.ticks, c.readings = mapAxes(c.config.Layout.Inputs), 0, make([]int, len(c.config.Signals))
-	clear(c.residuals[:])
+func NewRolling() *Collector {
+	return &Collector{rolling: true, gathered: gathered{series: newSeries(0, 0)}}
 }
 
-// mapAxes picks the inputs that look most like speed and load. The names only choose a picture, which shows them.
-func mapAxes(inputs []string) []int {
-	var axes []int
-	for _, hints := range [][]string{{"engine_speed", "rpm", "speed", ""}, {"torque", "load", "imep", "quantity", "fuel", ""}} {
-		for _, hint := range hints {
-			i := slices.IndexFunc(inputs, func(name string) bool {
-				return strings.Contains(strings.ToLower(name), hint) && (len(axes) == 0 || name != inputs[axes[0]])
-			})
-			if i >= 0 {
-				axes = append(axes, i)
-				break
-			}
+// Configure sets the sensor that is followed. If its signals or its ticks differ from the last one's, it starts afresh.
+func (c *Collector) Configure(s *sensor.Sensor) {
+	c.configure(s, nil)
+	hasSerial := slices.ContainsFunc(s.Config().Sources, func(source config.Source) bool { return source.Kind == "serial" })
+	for i, signal := range s.Config().Signals {
+		if signal.Definition != nil || signal.BuiltinOnly || !hasSerial { // a serial sensor's unit is not known
+			c.SetUnit(i, recording.UnitOnABus(signal))
 		}
 	}
-	return axes
+}
+
+func (c *Collector) configure(s *sensor.Sensor, rivals []string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	config, trained := s.Config(), s.Model().Summary().Inputs
+	if c.sensor == nil || !slices.Equal(c.sensor.Config().Layout.Inputs, config.Layout.Inputs) || c.timeline.period != config.Layout.Period {
+		c.gathered = gathered{
+			series: newSeries(len(rivals), len(trained)), timeline: timeline{period: config.Layout.Period},
+			samples: samples{rivals: make([][]float32, len(rivals))}, raisedAt: -1,
+		}
+	}
+	c.sensor, c.values = s, make([]float64, c.series.width())
+	c.engine, c.rivals, c.axes, c.signals, c.running = config.Engine, rivals, mapAxes(config.Layout.Inputs), nil, 0
+	c.units = map[string]string{}
+	for i, wanted := range config.Signals {
+		if i < len(trained) {
+			c.signals = append(c.signals, signal{Name: wanted.Name, Trained: &trained[i], index: i})
+		} else if !wanted.BuiltinOnly {
+			c.signals = append(c.signals, signal{Name: wanted.Name, index: i})
+		}
+	}
+}
+
+// SetUnit takes the unit that a log has for one of the config's signals.
+func (c *Collector) SetUnit(index int, unit string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	signals := c.sensor.Config().Signals
+	wanted := signals[index]
+	shadowed := wanted.BuiltinOnly && slices.ContainsFunc(signals, func(s ingest.Signal) bool { return s.Name == wanted.Name && !s.BuiltinOnly })
+	if !shadowed && wanted.Scale == 0 && wanted.Offset == 0 {
+		c.units[wanted.Name] = unit
+	}
+}
+
+// Observer passes a replay to the collector.
+func (c *Collector) Observer() sensor.Observer {
+	return sensor.Observer{
+		Log:         func(name string) { c.logs = append(c.logs, logSpan{name: name}) },
+		Record:      func(r *sensor.Record) error { c.Add(r); return nil },
+		Calibration: func(s *sensor.Summary, _ error) error { c.AddCalibration(s); return nil },
+	}
 }
 
 // Add takes a record.
 func (c *Collector) Add(r *sensor.Record) {
-	tick := r.Tick
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.addRow(r)
-	c.status = r.Status
-	c.ticks++
-	for i, v := range tick.Values {
-		if !math.IsNaN(v) && (i != c.config.NOx || !tick.Held[i]) {
-			c.readings[i]++
-		}
+	why, period, silent := r.Unjudged, c.timeline.period, c.sensor.Config().Silent(r.Tick)
+	if silent {
+		why = "no signal has a reading"
 	}
-	if r.Status != sensor.Calibrated || math.IsNaN(r.Measured) {
-		return
+	reason := c.stretches.add(why, r.Time, period)
+	c.last = sensor.Record{Time: r.Time, Status: r.Status, NOx: r.NOx, Lo: r.Lo, Hi: r.Hi, Measured: r.Measured}
+	c.noteFinding()
+	c.idle++
+	if !silent && r.Status != sensor.EngineOff {
+		c.idle = 0
+		c.addRunning(r)
 	}
-	if !c.rolling {
-		if math.IsNaN(c.meanError) { // the calibration came from the state
-			c.meanError = 0
-		}
-		c.tallies[0].Add(r.Measured, r.Uncalibrated, math.NaN(), math.NaN())
-		c.tallies[1].Add(r.Measured, r.Uncalibrated+c.meanError, math.NaN(), math.NaN())
-		c.tallies[2].Add(r.Measured, r.NOx, r.Lo, r.Hi)
-		c.scored++
+	if n := len(c.logs); n > 0 && !silent {
+		c.logs[n-1].add(r.Time, period, c.idle == 0)
 	}
-	if len(c.axes) == 2 {
-		ranges := c.model.Summary().Inputs
-		bin := func(input int) int {
-			share := (tick.Values[input] - ranges[input].Min) / (ranges[input].Max - ranges[input].Min + 1e-100)
-			return int(min(max(share*mapBins, 0), mapBins-1))
-		}
-		cell := &c.residuals[bin(c.axes[1])][bin(c.axes[0])]
-		cell.sum, cell.count = cell.sum+r.Measured-r.NOx, cell.count+1
+	if c.rolling || c.idle <= shownIdle {
+		c.draw(r, reason)
 	}
 }
 
-func (c *Collector) addRow(r *sensor.Record) {
-	s, now, period, gap := &c.series, r.Time.Seconds()+c.shift, c.config.Layout.Period.Seconds(), math.NaN()
-	if rows := len(s.Time); rows > 0 {
-		switch last := s.Time[rows-1]; {
-		case c.rolling && math.Abs(now-last) > rollingRows*period, c.rolling && now <= last:
-			s.dropOldest(rows)
-		case now <= last: // the next log's clock starts again; it is drawn after this one
-			c.shift, now = c.shift+last+2*period-now, last+2*period
-			fallthrough
-		case now > last+1.5*period:
-			s.add(last+period, gap, gap, gap, gap, gap, gap, gap, gap)
+func (l *logSpan) add(at, period time.Duration, running bool) {
+	if !l.begun {
+		l.from, l.begun = at, true
+	}
+	if l.to = at + period; running {
+		l.running += period
+	}
+}
+
+func (c *Collector) noteFinding() {
+	if finding := c.sensor.Finding(); finding == nil {
+		c.raisedAt = -1
+	} else if c.raisedAt < 0 || finding.Raised != c.raised {
+		c.raised, c.raisedAt = finding.Raised, c.series.ticks
+	}
+}
+
+func (c *Collector) addRunning(r *sensor.Record) {
+	c.running++
+	for i := range c.signals {
+		if s := &c.signals[i]; s.index == c.sensor.Config().NOx {
+			s.add(r.Measured)
+		} else {
+			s.add(r.Tick.Values[s.index])
 		}
 	}
-	s.add(now, r.Measured, r.Uncalibrated, r.NOx, r.Lo, r.Hi, r.TotalGrams, r.TotalLo, r.TotalHi)
-	if c.rolling && len(s.Time) > rollingRows {
-		s.dropOldest(len(s.Time) - rollingRows)
-	} else if len(s.Time) >= mostRows {
-		s.halve()
+	if math.IsNaN(r.NOx + r.Measured) {
+		return
 	}
+	t := sample{int32(c.series.ticks), float32(r.Measured), float32(r.NOx), float32(r.Lo), float32(r.Hi), float32(r.Uncalibrated), float32(math.NaN()), [2]uint8{}}
+	if inForce := c.sensor.Calibration(); inForce != nil && r.Status == sensor.Calibrated {
+		t.meanError = float32(inForce.MeanError)
+	}
+	for k, input := range c.axes {
+		if t.bins[k] = noBin; !math.IsNaN(r.Tick.Values[input]) {
+			t.bins[k] = mapBin(r.Tick.Values[input], *c.signals[input].Trained)
+		}
+	}
+	c.samples.ticks = append(c.samples.ticks, t)
+	for i, value := range c.rivalsIn(r) {
+		c.samples.rivals[i] = append(c.samples.rivals[i], float32(value))
+	}
+}
+
+func (c *Collector) rivalsIn(r *sensor.Record) []float64 {
+	return r.Tick.Values[len(r.Tick.Values)-len(c.rivals):]
+}
+
+func (c *Collector) draw(r *sensor.Record, reason int) {
+	c.timeline.add(c.series.ticks, r.Time)
+	c.values = append(append(appendChannels(c.values[:0], r, reason), c.rivalsIn(r)...), r.Tick.Values[:c.series.inputs]...)
+	c.series.add(c.values)
+	if c.rolling {
+		c.series.keepLast(rollingRows)
+		c.timeline.forgetBefore(c.series.first)
+		_, c.samples = c.samples.split(c.series.first)
+	}
+}
+
+// appendChannels adds a record's value of each of the fixed channels.
+func appendChannels(dst []float64, r *sensor.Record, reason int) []float64 {
+	values := [fixedChannels]float64{
+		measured: r.Measured, residual: r.Measured - r.NOx, uncalibrated: r.Uncalibrated, calibrated: math.NaN(), lo: r.Lo, hi: r.Hi,
+		grams: r.TotalGrams, gramsLo: r.TotalLo, gramsHi: r.TotalHi, unjudged: float64(reason),
+	}
+	if r.Status == sensor.Calibrated {
+		values[calibrated] = r.NOx
+	}
+	return append(dst, values[:]...)
 }
 
 // AddCalibration takes a calibration's summary, rejected or not.
 func (c *Collector) AddCalibration(s *sensor.Summary) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	shown, most := *s, mostCalibrations
-	if c.rolling {
-		most = rollingHistory
-	}
-	shown.From, shown.To = s.From+c.shift, s.To+c.shift
-	c.calibrations = append(slices.Delete(c.calibrations, 0, max(0, len(c.calibrations)+1-most)), shown)
-	if s.Rejected == "" {
-		c.meanError = s.MeanError
-	}
-}
-
-// SetCalibrations replaces the calibrations by those of a restored state.
-func (c *Collector) SetCalibrations(history []sensor.Summary) {
-	c.mutex.Lock()
-	c.calibrations = nil
-	c.mutex.Unlock()
-	for i := range history {
-		c.AddCalibration(&history[i])
-	}
+	c.segments = append(c.segments[max(0, len(c.segments)+1-mostCalibrations):], segmentOf(s, &c.timeline, c.series.ticks))
 }

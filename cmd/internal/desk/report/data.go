@@ -2,17 +2,17 @@ package report
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
+	"strings"
+	"time"
 
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
-
-	"github.com/noxd-project/noxd/calib"
-	"github.com/noxd-project/noxd/cmd/internal/desk/offline"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/faultcode"
 	"github.com/noxd-project/noxd/ingest"
-	"github.com/noxd-project/noxd/predictor"
+	"github.com/noxd-project/noxd/internal/clock"
+	"github.com/noxd-project/noxd/internal/decimal"
 	"github.com/noxd-project/noxd/sensor"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
@@ -21,163 +21,170 @@ import (
 type Outcome struct {
 	Verdict     verdict.Verdict
 	Codes       []ingest.FaultCode
-	Mass        *sensor.Mass
+	Results     emissions.Results
 	Calibration *sensor.Calibration
+}
+
+// table has a row of headings first.
+type table = [][]string
+
+const none = "–"
+
+// Figure is a number at the head of a page.
+type Figure = emissions.Headline
+
+// Link is relative to its page.
+type Link struct {
+	Text string `json:"text"`
+	Href string `json:"href"`
 }
 
 // Data is all that the page's script draws. It is private to that script, and no interface.
 type Data struct {
 	Engine   string        `json:"engine"`
-	Model    string        `json:"model"`
-	NOx      string        `json:"nox"`
+	Subtitle string        `json:"subtitle"`
+	Links    []Link        `json:"links"`
 	State    verdict.State `json:"state"`
 	Headline string        `json:"headline"`
 	Notes    []string      `json:"notes"`
-	Onset    *float64      `json:"onset"`
-	Status   string        `json:"status"`
-	Waiting  string        `json:"waiting"`
-	Figures  []figure      `json:"figures"`
+	Figures  []Figure      `json:"figures"`
 
-	Age          float64          `json:"age"` // of the newest record, in seconds
-	Period       float64          `json:"period"`
-	Series       series           `json:"series"`
-	Calibrations []sensor.Summary `json:"calibrations"`
-	Posteriors   []posterior      `json:"posteriors"`
-	Scores       []offline.Score  `json:"scores"`
-	Map          *residualMap     `json:"map"`
-	Availability []figure         `json:"availability"`
+	// Of a live page: what changes with each record, how old that is, and after how long it is stale, in seconds.
+	Stamp    float64 `json:"stamp"`
+	Age      float64 `json:"age"`
+	Patience float64 `json:"patience"`
+
+	Units map[string]string `json:"-"` // by signal
+
+	About   table `json:"about"`
+	Logs    table `json:"logs"`
+	Now     table `json:"now"` // each signal's last reading
+	Sources table `json:"sources"`
+
+	Totals     table        `json:"totals"`
+	Trips      table        `json:"trips"`
+	MassNotes  []string     `json:"massNotes"`
+	Period     float64      `json:"period"`
+	Pieces     []piece      `json:"pieces"`
+	Series     seriesData   `json:"series"`
+	Rivals     []string     `json:"rivals"`
+	Inputs     []signal     `json:"inputs"`
+	Signals    table        `json:"signals"`
+	Onset      *int         `json:"onset"` // its place, which is negative if it lies before the charts
+	Lanes      []lane       `json:"lanes"`
+	Unjudged   *captioned   `json:"unjudged"`
+	Scores     []captioned  `json:"scores"`
+	Clouds     []cloud      `json:"clouds"`
+	Map        *residualMap `json:"map"`
+	Segments   []segment    `json:"segments"`
+	Correction *captioned   `json:"correction"`
+	Posteriors []posterior  `json:"posteriors"`
 }
 
-type figure struct {
-	Label string  `json:"label"`
-	Value string  `json:"value"`
-	Note  string  `json:"note"`
-	Share float64 `json:"share"`
-}
+// mostTripRows keeps the page of a recording that keeps breaking off within its size.
+const mostTripRows = 1000
 
-// posterior is the density of one offset over its prior's range, where the prior's is 1.
-type posterior struct {
-	calib.Bias
-	Density column `json:"density"`
-}
-
-type residualMap struct {
-	Names  [2]string          `json:"names"`
-	Ranges [2]predictor.Range `json:"ranges"`
-	Cells  []column           `json:"cells"` // by the second axis, then the first
-}
-
-func (o Outcome) data() *Data {
-	d := &Data{State: o.Verdict.State, Headline: o.Verdict.Headline(), Notes: append(o.Verdict.Details(), faultcode.Describe(o.Codes)...)}
-	if o.Calibration != nil {
-		d.Notes = append(d.Notes, "The calibration in force corrects NOx by "+o.Calibration.Correction()+".")
-		d.Notes, d.Posteriors = append(d.Notes, o.Calibration.Warnings()...), posteriors(o.Calibration.Posterior)
+func (o Outcome) data(units map[string]string) *Data {
+	d := &Data{
+		Units: units, State: o.Verdict.State, Headline: o.Verdict.Headline(), Notes: append(o.Verdict.Details(), faultcode.Describe(o.Codes)...),
+		Totals: o.Results.Totals(), MassNotes: o.Results.Notes(),
+	}
+	if extra := len(o.Results.Trips) - mostTripRows; extra > 0 {
+		o.Results.Trips = o.Results.Trips[extra:]
+		d.MassNotes = append(d.MassNotes, fmt.Sprintf(`The first %d trips are not listed; "noxd check --json" has them.`, extra))
+	}
+	if d.Trips = o.Results.TripTable(); d.Trips != nil {
+		d.MassNotes = append(d.MassNotes, emissions.Legend)
+	}
+	if c := o.Calibration; c != nil {
+		d.Notes, d.Correction, d.Posteriors = append(d.Notes, c.Warnings()...), correction(c, units), posteriors(c.Posterior, units)
 	}
 	return d
 }
 
-// Remote returns the page of an engine that is known only by its messages. Records and calibrations are oldest first.
-func Remote(engine string, o Outcome, records []sensor.Record, calibrations []sensor.Summary) *Data {
-	d := o.data()
-	d.Engine, d.Figures, d.Calibrations = engine, massFigures(o.Mass), calibrations
-	if o.Calibration != nil {
-		d.NOx = o.Calibration.Posterior.Prior[0].Signal
-	}
-	if o.Verdict.Finding != nil {
-		d.Onset = &o.Verdict.Finding.Onset
-	}
-	const longestGap = 120 // seconds; a longer one is drawn as a gap
-	s, gap := &d.Series, math.NaN()
-	for _, r := range records {
-		if rows := len(s.Time); rows > 0 && r.Time.Seconds() <= s.Time[rows-1] {
-			s.dropOldest(rows) // its clock has stepped back
-		} else if rows > 0 && r.Time.Seconds() > s.Time[rows-1]+longestGap {
-			s.add(s.Time[rows-1]+1, gap, gap, gap, gap, gap, gap, gap, gap)
-		}
-		s.add(r.Time.Seconds(), r.Measured, r.Uncalibrated, r.NOx, r.Lo, r.Hi, r.TotalGrams, r.TotalLo, r.TotalHi)
-		d.Status = string(r.Status)
-	}
-	return d
-}
-
-// Data returns a copy of what has been gathered.
+// Data returns what has been gathered.
 func (c *Collector) Data(o Outcome) *Data {
-	d := o.data()
+	g := c.snapshot()
+	for i := range g.signals {
+		g.signals[i].Unit = g.units[g.signals[i].Name]
+	}
+	d := o.data(g.units)
+	d.Engine, d.Rivals, d.Inputs = g.engine, g.rivals, g.signals[:g.series.inputs]
+	d.addCharts(&g.series, &g.timeline, g.segments, o.Calibration)
+
+	before, after, when := g.samples, samples{}, ""
+	if f := o.Verdict.Finding; f != nil {
+		latest := g.raisedAt
+		if latest < 0 || clock.IsDate(time.Duration(f.Onset*1e9)) {
+			latest = g.series.ticks
+		}
+		d.Onset, when = new(g.timeline.locate(f.Onset, latest)), "before the onset"
+		before, after = g.samples.split(*d.Onset)
+	}
+	d.Clouds = clouds(before, after)
+	if m := new(residualMap); len(g.axes) == 2 && m.fill(before) {
+		for k, input := range g.axes {
+			m.Names[k], m.Ranges[k] = g.signals[input].Name, *g.signals[input].Trained
+		}
+		d.Map = m
+	}
+	lanes, unjudged := g.stretches.describe()
+	if d.Lanes = lanes; lanes != nil {
+		d.Unjudged = &captioned{"The check has weighed " + clock.Length(g.stretches.judged.Seconds()) + " of running", unjudged}
+	}
+	if c.rolling {
+		d.addPresent(&g.last)
+	} else {
+		d.Logs, d.Signals = logTable(g.logs), signalTable(g.signals, g.running)
+		d.addScores(before, when)
+		d.addScores(after, "from the onset on")
+	}
+	d.Figures = append(d.Figures, o.Results.Headlines()...)
+	return d
+}
+
+func (c *Collector) snapshot() gathered {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	if o.Verdict.Finding != nil && c.shift == 0 {
-		d.Onset = &o.Verdict.Finding.Onset
+	g := c.gathered
+	g.segments, g.signals, g.units = slices.Clone(g.segments), slices.Clone(g.signals), maps.Clone(g.units)
+	if c.rolling {
+		g.series, g.timeline.pieces = g.series.clone(), slices.Clone(g.timeline.pieces)
+		g.stretches.reasons, g.samples.ticks = slices.Clone(g.stretches.reasons), slices.Clone(g.samples.ticks)
 	}
-	d.Engine, d.Model, d.Status, d.Period = c.config.Engine, c.model.ID(), string(c.status), c.config.Layout.Period.Seconds()
-	d.NOx = c.config.Signals[c.config.NOx].Name
-	d.Series, d.Calibrations, d.Map = c.series.clone(), slices.Clone(c.calibrations), c.residualMap()
-	if c.scored > 0 {
-		d.Scores = []offline.Score{c.tallies[0].Score("uncalibrated"), c.tallies[1].Score("mean error removed"), c.tallies[2].Score("calibrated")}
-		d.Figures = append(d.Figures,
-			figure{Label: "RMSE against the sensor", Value: fmt.Sprintf("%.1f ppm", d.Scores[2].RMSE), Note: fmt.Sprintf("%.1f ppm uncalibrated", d.Scores[0].RMSE)},
-			figure{Label: "Inside the 95 % band", Value: fmt.Sprintf("%.1f %%", *d.Scores[2].Coverage), Note: fmt.Sprintf("of %d readings", c.scored)})
-	}
-	d.Figures = append(d.Figures, massFigures(o.Mass)...)
-	for i, signal := range c.config.Signals {
-		if share := float64(c.readings[i]) / float64(max(1, c.ticks)); !signal.BuiltinOnly {
-			d.Availability = append(d.Availability, figure{Label: signal.Name, Value: fmt.Sprintf("%.1f %%", 100*share), Share: share})
-		}
-	}
-	return d
+	return g
 }
 
-func massFigures(m *sensor.Mass) []figure {
-	if m == nil {
-		return []figure{{Label: "NOx emitted", Value: "not known", Note: "name the exhaust flow under [mass]"}}
-	}
-	return []figure{
-		{Label: "NOx emitted", Value: fmt.Sprintf("%.1f g", m.Grams), Note: fmt.Sprintf("95 %%: %.1f to %.1f g", m.Lo, m.Hi)},
-		{Label: "While the sensor was blind", Value: fmt.Sprintf("%.1f %%", 100*m.BlindGrams/max(m.Grams, 1e-100)),
-			Note: fmt.Sprintf("%.0f s of running not covered", m.UncoveredSeconds)},
-	}
+func (d *Data) addCharts(s *series, t *timeline, segments []segment, inForce *sensor.Calibration) {
+	markUndone(segments, inForce)
+	d.Series, d.Period, d.Pieces = s.data(), t.period.Seconds(), t.pieces
+	d.Segments = slices.DeleteFunc(segments, func(segment segment) bool { return segment.To <= s.first })
 }
 
-func (c *Collector) residualMap() *residualMap {
-	if len(c.axes) < 2 {
-		return nil
+// addPresent shows the last record, which has no status before the first.
+func (d *Data) addPresent(r *sensor.Record) {
+	if r.Status == "" {
+		return
 	}
-	m, ranges := new(residualMap), c.model.Summary().Inputs
-	for k, input := range c.axes {
-		m.Names[k], m.Ranges[k] = c.config.Layout.Inputs[input], ranges[input]
+	status := strings.ReplaceAll(string(r.Status), "_", " ")
+	predicted, reading := Figure{Label: "Predicted", Value: none, Note: status}, Figure{Label: "Measured", Value: none, Note: "no reading"}
+	if !math.IsNaN(r.NOx) {
+		predicted.Value, predicted.Note = decimal.Text(r.NOx)+" ppm", fmt.Sprintf("%s; 95 %%: %s to %s", status, decimal.Text(r.Lo), decimal.Text(r.Hi))
 	}
-	for _, cells := range c.residuals {
-		var row column
-		for _, cell := range cells {
-			const fewest = 5 // a mean of fewer is mostly noise
-			if row = append(row, math.NaN()); cell.count >= fewest {
-				row[len(row)-1] = cell.sum / cell.count
-			}
-		}
-		m.Cells = append(m.Cells, row)
+	if !math.IsNaN(r.Measured) {
+		reading.Value, reading.Note = decimal.Text(r.Measured)+" ppm", "the physical sensor"
 	}
-	return m
+	d.Subtitle, d.Stamp, d.Figures = status, r.Time.Seconds(), append(d.Figures, predicted, reading)
 }
 
-func posteriors(p *calib.Posterior) []posterior {
-	const bins = 40
-	var all []posterior
-	for i, bias := range p.Prior {
-		if bias.Max == bias.Min {
-			continue
+func logTable(logs []logSpan) table {
+	rows := table{{"log", "from", "to", "running"}}
+	for _, l := range logs {
+		from, to := none, none
+		if l.begun {
+			from, to = clock.Text(l.from.Seconds()), clock.Text(l.to.Seconds())
 		}
-		// A Gaussian kernel of Silverman's width, not much under a bin, and mirrored at the prior's bounds.
-		density, places := make(column, bins), make([]float64, len(p.Draws))
-		for s, draw := range p.Draws {
-			places[s] = bins * (draw[i] - bias.Min) / (bias.Max - bias.Min)
-		}
-		kernel := distuv.Normal{Sigma: max(0.6, 1.06*stat.PopStdDev(places, nil)*math.Pow(float64(len(places)), -0.2))}
-		for bin := range density {
-			at := float64(bin) + 0.5
-			for _, place := range places {
-				density[bin] += (kernel.Prob(at-place) + kernel.Prob(at+place) + kernel.Prob(2*bins-at-place)) * bins / float64(len(places))
-			}
-		}
-		all = append(all, posterior{bias, density})
+		rows = append(rows, []string{l.name, from, to, clock.Length(l.running.Seconds())})
 	}
-	return all
+	return rows
 }

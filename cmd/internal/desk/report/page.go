@@ -14,42 +14,64 @@ import (
 //go:embed web
 var web embed.FS
 
-func asset(name string) string {
-	content, _ := web.ReadFile("web/" + name) // embedded, and checked by the tests
-	return string(content)
+func assets(names ...string) string {
+	var all strings.Builder
+	for _, name := range names {
+		content, _ := web.ReadFile("web/" + name) // embedded, and checked by the tests
+		all.Write(content)
+	}
+	return all.String()
 }
 
-// writePage writes the page with its data, which is JSON's null for a live one. Go's JSON escapes "<", so a user's
-// text cannot end the element that holds it, and the policy lets nothing run or load but the page's own script.
-func writePage(w io.Writer, name string, data []byte) error {
-	script := "/*\n" + asset("uplot/LICENSE") + "*/\n" + asset("uplot/uPlot.iife.min.js") + asset("charts.js") + asset("follow.js") + asset(name+".js")
+// page is what one kind of page adds to the shell, the style and the parts that all have.
+type page struct {
+	body   string
+	script func() string
+}
+
+var (
+	enginePage = page{"engine.html", func() string {
+		return "/*\n" + assets("uplot/LICENSE") + "*/\n" + assets("uplot/uPlot.iife.min.js", "series.js", "plot.js", "timed.js", "pictures.js", "engine.js")
+	}}
+	fleetPage = page{"fleet.html", func() string { return assets("fleet.js") }}
+)
+
+// write writes the page with its data, which is JSON's null for a live one. Go's JSON escapes "<", so a user's text
+// cannot end the element that holds it, and the policy lets nothing run or load but the page's own script.
+func (p page) write(w io.Writer, data []byte) error {
+	script := assets("parts.js") + p.script()
 	digest := sha256.Sum256([]byte(script))
 	_, err := strings.NewReplacer(
 		"{{policy}}", fmt.Sprintf("default-src 'none'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; script-src 'sha256-%s'",
 			base64.StdEncoding.EncodeToString(digest[:])),
-		"{{style}}", asset("uplot/uPlot.min.css")+asset("page.css"), "{{script}}", script, "{{data}}", string(data),
-	).WriteString(w, asset(name+".html"))
+		"{{style}}", assets("uplot/uPlot.min.css", "page.css"), "{{body}}", assets(p.body), "{{script}}", script, "{{data}}", string(data),
+	).WriteString(w, assets("shell.html"))
 	return err
 }
 
-// WritePage writes the report as one HTML file.
-func (d *Data) WritePage(w io.Writer) error {
-	data, err := json.Marshal(d)
+func writeWith[T any](w io.Writer, p page, data T) error {
+	text, err := json.Marshal(data)
 	if err != nil {
 		return err
 	}
-	return writePage(w, "page", data)
+	return p.write(w, text)
 }
 
+// WritePage writes the report as one HTML file.
+func (d *Data) WritePage(w io.Writer) error { return writeWith(w, enginePage, d) }
+
+// WritePage writes the fleet as one HTML file.
+func (f *Fleet) WritePage(w io.Writer) error { return writeWith(w, fleetPage, f) }
+
 // LivePage serves the page of one engine, which polls "page-data" beside it.
-func LivePage(w http.ResponseWriter, _ *http.Request) { serve(w, "page") }
+func LivePage(w http.ResponseWriter, _ *http.Request) { enginePage.serve(w) }
 
-// FleetPage serves the page of a fleet, which polls "fleet" beside it.
-func FleetPage(w http.ResponseWriter, _ *http.Request) { serve(w, "fleet") }
+// FleetPage serves the page of a fleet, which polls "page-data" beside it.
+func FleetPage(w http.ResponseWriter, _ *http.Request) { fleetPage.serve(w) }
 
-func serve(w http.ResponseWriter, name string) {
+func (p page) serve(w http.ResponseWriter) {
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	_ = writePage(w, name, []byte("null")) // only the client can fail
+	_ = p.write(w, []byte("null")) // only the client can fail
 }
 
 // ServeJSON answers a page's poll.

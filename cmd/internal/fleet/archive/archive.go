@@ -39,7 +39,7 @@ type Options struct {
 // engine is the newest archived state of one engine. It is replaced, and never changed.
 type engine struct {
 	ledger
-	page, calibrationPage uint64
+	page, calibrationPage, verdictPage uint64
 }
 
 // Archive follows a fleet. Run only one on a cluster.
@@ -141,7 +141,7 @@ func (a *Archive) Run(ctx context.Context) error {
 func (a *Archive) newDraft(name string) *draft {
 	d := &draft{page: page{Version: pageVersion}, name: name}
 	if e := a.lookUp(name); e != nil {
-		d.Ledger, d.Previous, d.PreviousCalibration = e.clone(), e.page, e.calibrationPage
+		d.Ledger, d.Previous, d.PreviousCalibration, d.PreviousVerdict = e.clone(), e.page, e.calibrationPage, e.verdictPage
 	}
 	return d
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/noxd-project/noxd/calib"
 	"github.com/noxd-project/noxd/cmd/internal/desk/offline"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
+	"github.com/noxd-project/noxd/internal/clock"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
 
@@ -30,6 +31,11 @@ func (r *row) numbers(values ...float64) *row {
 			r.cells = strconv.AppendFloat(r.cells, v, 'f', -1, 64)
 		}
 	}
+	return r
+}
+
+func (r *row) truth(value bool) *row {
+	r.cells = strconv.AppendBool(append(r.cells, ','), value)
 	return r
 }
 
@@ -72,13 +78,22 @@ func recordRow(dst []byte, _ string, message []byte) ([]byte, error) {
 		Held      []string      `json:"held"`
 		StoodIn   []string      `json:"stood_in"`
 		OutsideBy beyond        `json:"outside_by"`
+
+		OffsetFree        *float64 `json:"offset_free_ppm"`
+		OffsetFreeLo      *float64 `json:"offset_free_lo_ppm"`
+		OffsetFreeHi      *float64 `json:"offset_free_hi_ppm"`
+		OffsetFreeGrams   *float64 `json:"offset_free_g"`
+		OffsetFreeLoGrams *float64 `json:"offset_free_lo_g"`
+		OffsetFreeHiGrams *float64 `json:"offset_free_hi_g"`
 	}
 	if err := json.Unmarshal(message, &m); err != nil {
-		return nil, fmt.Errorf("the record at %f is not one of noxd's: %w; export it as jsonl", m.Time, err)
+		return nil, fmt.Errorf("the record at %s is not one of noxd's: %w; export it as jsonl", clock.Text(m.Time), err)
 	}
 	r := m.record()
 	r.Engine, r.Check, r.Outside, r.GramsPerHour, r.TripGrams = m.Engine, m.Check, m.Outside, known(m.PerHour), known(m.Trip)
 	r.Missing, r.Held, r.StoodIn, r.Beyond = m.Missing, m.Held, m.StoodIn, m.OutsideBy
+	r.OffsetFree, r.OffsetFreeLo, r.OffsetFreeHi = known(m.OffsetFree), known(m.OffsetFreeLo), known(m.OffsetFreeHi)
+	r.OffsetFreeGrams, r.OffsetFreeLoGrams, r.OffsetFreeHiGrams = known(m.OffsetFreeGrams), known(m.OffsetFreeLoGrams), known(m.OffsetFreeHiGrams)
 	return offline.AppendCSV(dst, &r), nil
 }
 
@@ -100,7 +115,7 @@ func (b *beyond) UnmarshalJSON(object []byte) error {
 }
 
 const calibrationHeader = "from,to,engine,ticks,method,rejected,mean_error_ppm,rmse_before_ppm,rmse_after_ppm," +
-	"gain,gain_lo,gain_hi,local_rms_ppm,signal,offset,offset_lo,offset_hi,at_bound\n"
+	"gain,gain_lo,gain_hi,local_rms_ppm,signal,offset,offset_lo,offset_hi,at_bound,restored\n"
 
 // calibrationRows gives a line for each offset, and one if there is none.
 func calibrationRows(dst []byte, engine string, message []byte) ([]byte, error) {
@@ -113,7 +128,7 @@ func calibrationRows(dst []byte, engine string, message []byte) ([]byte, error) 
 	for _, o := range m.Offsets {
 		r := new(row).numbers(m.From, m.To).text(engine).numbers(float64(m.Ticks)).text(m.Method, m.Rejected)
 		r.numbers(m.MeanError, m.RMSEBefore, m.RMSEAfter).interval(m.Gain).numbers(known(m.LocalPPM))
-		dst = r.text(o.Signal).numbers(o.Median, o.Lo, o.Hi).text(o.AtBound).appendTo(dst)
+		dst = r.text(o.Signal).numbers(o.Median, o.Lo, o.Hi).text(o.AtBound).truth(m.Restored).appendTo(dst)
 	}
 	return dst, err
 }

@@ -20,7 +20,7 @@ import (
 // Export says what to take out of the archive.
 type Export struct {
 	Engine   string
-	Kind     string // "records", "calibrations" or "verdicts"
+	Kind     string // "records", "calibrations", "verdicts" or "trips"
 	Format   string // "jsonl" or "csv"
 	From, To Moment // by the gateway's clock. To is left out
 	Stamps   bool   // keep boot and seq
@@ -37,13 +37,14 @@ var exportKinds = map[string]exportKind{
 	"records":      {func(p *page) []json.RawMessage { return p.Records }, recordHeader, recordRow},
 	"calibrations": {func(p *page) []json.RawMessage { return p.Calibrations }, calibrationHeader, calibrationRows},
 	"verdicts":     {func(p *page) []json.RawMessage { return p.Verdicts }, verdictHeader, verdictRow},
+	"trips":        {func(p *page) []json.RawMessage { return p.Verdicts }, tripHeader, tripRow},
 }
 
 // Validate says what is wrong with the request, if anything.
 func (e Export) Validate() error {
 	switch _, known := exportKinds[e.Kind]; {
 	case !known || e.Format != "jsonl" && e.Format != "csv":
-		return errors.New("the archive gives records, calibrations and verdicts, as jsonl or csv")
+		return errors.New("the archive gives records, calibrations, verdicts and trips, as jsonl or csv")
 	case e.From.or(math.Inf(-1)) >= e.To.or(math.Inf(1)):
 		return errors.New("from is not before to; swap them")
 	}
@@ -82,6 +83,10 @@ func (e Export) write(ctx context.Context, pages jetstream.Stream, id string, w 
 		}
 		return err
 	}}
+	trips := tripSieve{engine: e.Engine, emit: order.emit}
+	if e.Kind == "trips" {
+		order.emit = trips.add
+	}
 	for sequence := uint64(1); sequence <= last.Sequence && err == nil; {
 		var stored *jetstream.RawStreamMsg
 		if stored, err = pageFrom(ctx, pages, last.Subject, sequence); stored == nil {
@@ -91,6 +96,9 @@ func (e Export) write(ctx context.Context, pages jetstream.Stream, id string, w 
 	}
 	if err == nil {
 		err = order.release(0)
+	}
+	if err == nil {
+		err = trips.release(0)
 	}
 	return count, cmp.Or(err, out.Flush())
 }

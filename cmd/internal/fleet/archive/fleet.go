@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
+	"github.com/noxd-project/noxd/sensor"
 	"github.com/noxd-project/noxd/sensor/verdict"
 )
 
@@ -33,6 +34,7 @@ type Engine struct {
 	LastContact   time.Time         `json:"last_contact"`
 	SilentSeconds float64           `json:"silent_s"`
 	TotalGrams    *float64          `json:"total_g"`
+	Mass          *sensor.Mass      `json:"mass"`    // by its last verdict
 	Offsets       []Offset          `json:"offsets"` // the furthest from the fleet's first
 	Records       uint64            `json:"records"`
 	Duplicates    uint64            `json:"duplicates"`
@@ -88,7 +90,7 @@ func (e *engine) line(id string, online bool, bySignal map[string][]float64) Eng
 	v, caveat := e.verdict()
 	line := Engine{
 		Engine: uplink.Unescape(id), ID: id, State: cmp.Or(v.State, verdict.Learning), Summary: strings.TrimSpace(v.Headline() + " " + caveat),
-		Reason: v.Reason, Gain: v.Gain, OffsetPPM: v.OffsetPPM, Online: online, Quiet: e.Online && !online, SharedName: e.sharesName(),
+		Reason: v.Reason, Mass: v.Mass, Gain: v.Gain, OffsetPPM: v.OffsetPPM, Online: online, Quiet: e.Online && !online, SharedName: e.sharesName(),
 		LastContact: e.Contact, SilentSeconds: max(0, time.Since(e.Contact).Seconds()), Records: e.Records, Duplicates: e.Duplicates, Missing: e.Missing,
 	}
 	if e.Record.Value != nil {

@@ -71,7 +71,7 @@ func (a *Archive) Collect(out chan<- prometheus.Metric) {
 		records    = describe("engine_records_total", "Its records that have been archived.", "engine")
 		duplicates = describe("engine_duplicates_total", "Its messages that came again.", "engine")
 		missing    = describe("engine_missing", "Its messages that were made and have not come.", "engine")
-		grams      = describe("engine_nox_grams", "The NOx that it has emitted, by its last record.", "engine")
+		grams      = describe("engine_nox_grams", "Its engine-out NOx as the sensor would read it, by its last record.", "engine")
 		gain       = describe("engine_sensor_gain", "Its NOx sensor's gain against the model.", "engine")
 	)
 	for _, e := range a.Fleet().Engines {

@@ -22,6 +22,7 @@ type page struct {
 
 	Previous            uint64            `json:"previous"`             // the engine's last page, as a sequence of the stream
 	PreviousCalibration uint64            `json:"previous_calibration"` // and its last one with calibrations
+	PreviousVerdict     uint64            `json:"previous_verdict,omitempty"`
 	Records             []json.RawMessage `json:"records"`
 	Calibrations        []json.RawMessage `json:"calibrations"`
 	Verdicts            []json.RawMessage `json:"verdicts"`
@@ -82,8 +83,12 @@ func readPage(data []byte) (p *page, err error) {
 }
 
 func (p *page) engine(sequence uint64) *engine {
+	e := &engine{p.Ledger, sequence, p.PreviousCalibration, p.PreviousVerdict}
 	if len(p.Calibrations) > 0 {
-		return &engine{p.Ledger, sequence, sequence}
+		e.calibrationPage = sequence
 	}
-	return &engine{p.Ledger, sequence, p.PreviousCalibration}
+	if len(p.Verdicts) > 0 {
+		e.verdictPage = sequence
+	}
+	return e
 }

@@ -140,6 +140,7 @@ func (p *page) takeVerdict(payload []byte, at arrival) error {
 	}
 	err := decode(payload, &m)
 	if err = checkStamp(err, m.Stamp); err == nil && (m.AheadOf != nil || p.file(&p.Verdicts, payload, m.Time, m.Stamp, at)) {
+		m.Trips = nil // every page has the ledger, and the archived verdicts have these
 		p.Ledger.offerVerdict(m.VerdictMessage, m.Origin, m.Stamp, at)
 	}
 	return err

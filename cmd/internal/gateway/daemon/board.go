@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/noxd-project/noxd/cmd/internal/desk/report"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/monitor"
 	"github.com/noxd-project/noxd/sensor"
 )
@@ -51,12 +53,6 @@ func (b *board) configure(ctx context.Context, s *sensor.Sensor) {
 	b.listener = startListener(ctx, address, b.routes(), b.log)
 }
 
-// showHistory puts the calibrations of a restored state on the page.
-func (b *board) showHistory(s *sensor.Sensor) {
-	_, history := s.State().Calibrations()
-	b.page.SetCalibrations(history)
-}
-
 func (b *board) add(record *sensor.Record, s *sensor.Sensor) {
 	if record.Status != b.last {
 		b.last = record.Status
@@ -65,11 +61,14 @@ func (b *board) add(record *sensor.Record, s *sensor.Sensor) {
 	b.page.Add(record)
 }
 
+// shownTrips is how many of the latest trips a status has.
+const shownTrips = 5
+
 // begin starts a status with what the sensor itself says.
 func (b *board) begin(s *sensor.Sensor) monitor.Status {
 	status := monitor.Status{
 		Version: b.version, Engine: s.Config().Engine, Model: s.Model().ID(), UptimeSeconds: (b.timeline.now() - b.started).Seconds(),
-		Next: s.Progress(), Check: s.Verdict(), Mass: s.Mass(), Problems: []string{},
+		Next: s.Progress(), Check: s.Verdict(), Results: emissions.Of(s, shownTrips), Problems: []string{},
 	}
 	if current := s.Calibration(); current != nil {
 		status.Calibration = &current.Summary
@@ -107,9 +106,10 @@ func (b *board) routes() http.Handler {
 		if s == nil {
 			s = new(snapshot)
 		}
-		data := b.page.Data(report.Outcome{Verdict: s.status.Check, Codes: s.status.FaultCodes, Mass: s.status.Mass, Calibration: s.calibration})
+		data := b.page.Data(report.Outcome{Verdict: s.status.Check, Codes: s.status.FaultCodes, Results: s.status.Results, Calibration: s.calibration})
 		data.Notes = append(data.Notes, b.status().Problems...)
-		data.Waiting = s.status.Next.Waiting
+		data.Subtitle, data.Patience = strings.Trim(data.Subtitle+" · "+s.status.Next.Waiting, " ·"), 3+2*data.Period
+		data.Now, data.Sources = s.status.SignalTable(data.Units), s.status.SourceTable()
 		return data
 	})
 	return mux

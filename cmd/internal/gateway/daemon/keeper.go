@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -101,14 +100,13 @@ func (k *keeper) takeUp(s *sensor.Sensor, found arrival, keep bool) {
 func (k *keeper) changed(urgent bool) { k.unsaved, k.urgent = true, k.urgent || urgent }
 
 // follow takes each record.
-func (k *keeper) follow(r *sensor.Record) {
+func (k *keeper) follow(r *sensor.Record, silent bool) {
 	if r.Status == sensor.EngineOff || r.Status == sensor.NoInput {
 		k.stopped = k.unsaved
 	} else {
 		k.unsaved = true
 	}
-	heard := slices.ContainsFunc(r.Tick.Values, func(value float64) bool { return !math.IsNaN(value) })
-	if r.Status == sensor.EngineOff || !heard {
+	if r.Status == sensor.EngineOff || silent {
 		return
 	}
 	if !k.ran {
@@ -122,6 +120,7 @@ func (k *keeper) follow(r *sensor.Record) {
 func (k *keeper) withhold(r *sensor.Record) {
 	if k.scribe != nil && !k.scribe.attached.Load() {
 		r.TotalGrams, r.TotalLo, r.TotalHi = math.NaN(), math.NaN(), math.NaN()
+		r.OffsetFreeGrams, r.OffsetFreeLoGrams, r.OffsetFreeHiGrams = math.NaN(), math.NaN(), math.NaN()
 	}
 }
 
@@ -187,7 +186,7 @@ func (k *keeper) report(s *monitor.Status) {
 	failure := k.scribe.failure.Load()
 	switch {
 	case !k.scribe.attached.Load():
-		s.Mass, s.SafeMass = nil, nil
+		s.Mass, s.SafeMass, s.MassUnknown = nil, nil, "the stored state has not been read"
 	case failure != nil:
 		k.unsafeMass = s.Mass
 	default:

@@ -66,7 +66,7 @@ func (d *Daemon) advance(ctx context.Context) {
 
 func (d *Daemon) tick(ctx context.Context) {
 	record := d.sensor.Step(d.feed.next())
-	d.keeper.follow(record)
+	d.keeper.follow(record, d.sensor.Config().Silent(record.Tick))
 	d.noteFinding()
 	d.saveIfDue() // before the record is out, so that no restart finds a total below one that was printed
 	d.keeper.withhold(record)
@@ -74,7 +74,7 @@ func (d *Daemon) tick(ctx context.Context) {
 	d.board.add(record, d.sensor)
 	d.worker.startIfDue(ctx, d.sensor)
 	d.publishStatus()
-	d.telemetry.publishTick(record, line, d.board.latest())
+	d.telemetry.publishTick(record, line, d.board.latest(), d.sensor.Calibration())
 }
 
 func (d *Daemon) saveIfDue() {
@@ -116,7 +116,6 @@ func (d *Daemon) takeUp(found arrival) {
 	d.worker.abandon()
 	d.keeper.takeUp(d.sensor, found, d.seemsLive())
 	d.worker.configure(d.sensor)
-	d.board.showHistory(d.sensor)
 }
 
 // reload goes on with the sensor of a new config and model, which is nil if they were refused.

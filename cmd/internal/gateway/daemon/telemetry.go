@@ -21,11 +21,12 @@ type telemetry struct {
 	uplink  *uplink.Uplink // nil until a config has had [mqtt]
 	publish bool           // the present config has
 	told    *uplink.VerdictMessage
+	inForce *sensor.Calibration // that was last sent
 }
 
 // configure keeps an uplink that the new config has no use for, so that its spool still drains.
 func (t *telemetry) configure(c *config.Config) {
-	t.publish, t.told = c.MQTT.URL != "", nil
+	t.publish, t.told, t.inForce = c.MQTT.URL != "", nil, nil
 	switch {
 	case t.publish && t.uplink != nil:
 		t.uplink.Configure(c.MQTT, c.Engine)
@@ -39,23 +40,48 @@ func (t *telemetry) configure(c *config.Config) {
 // verdictEvery is how many seconds may pass before an unchanged verdict is sent again, for its figures.
 const verdictEvery = 300
 
-// publishTick sends a record's line, and the verdict if that is due.
-func (t *telemetry) publishTick(record *sensor.Record, line []byte, s *monitor.Status) {
+// publishTick sends a record's line, the calibration in force if the hub may not have it, and the verdict if that is due.
+func (t *telemetry) publishTick(record *sensor.Record, line []byte, s *monitor.Status, inForce *sensor.Calibration) {
 	if !t.publish {
 		return
 	}
 	t.uplink.PublishRecord(line)
-	now := record.Time.Seconds()
+	if inForce != nil && inForce != t.inForce {
+		m := uplink.NewCalibrationMessage(&inForce.Summary, inForce)
+		m.Restored, t.inForce = true, inForce
+		t.uplink.PublishCalibration(m)
+	}
+	now, results := record.Time.Seconds(), s.Results
+	results.Trips = t.untold(s.Trips)
 	if was := t.told; was == nil || was.State != s.Check.State || was.Reason != s.Check.Reason || was.Finding != s.Check.Finding ||
-		!slices.Equal(was.FaultCodes, s.FaultCodes) || now < was.Time || now >= was.Time+verdictEvery {
-		t.told = &uplink.VerdictMessage{Time: now, Summary: s.Check.Headline(), Verdict: s.Check, FaultCodes: s.FaultCodes, Mass: s.Mass}
+		!slices.Equal(was.FaultCodes, s.FaultCodes) || len(results.Trips) > 1 || now < was.Time || now >= was.Time+verdictEvery {
+		t.told = &uplink.VerdictMessage{Time: now, Summary: s.Check.Headline(), Verdict: s.Check, FaultCodes: s.FaultCodes, Results: results}
 		t.uplink.PublishVerdict(*t.told)
 	}
 }
 
+// untold returns the trips from the last one that was told. After a start that is taken to be the one before the latest,
+// whose end a power cut may have kept from being sent.
+func (t *telemetry) untold(trips []sensor.Trip) []sensor.Trip {
+	from := max(0, len(trips)-2)
+	if t.told != nil && len(t.told.Trips) > 0 {
+		last := t.told.Trips[len(t.told.Trips)-1].From
+		for i, trip := range trips {
+			if trip.From == last {
+				from = i
+			}
+		}
+	}
+	return trips[from:]
+}
+
 func (t *telemetry) publishCalibration(s *sensor.Summary, inForce *sensor.Calibration) {
-	if t.publish {
-		t.uplink.PublishCalibration(uplink.NewCalibrationMessage(s, inForce))
+	if !t.publish {
+		return
+	}
+	t.uplink.PublishCalibration(uplink.NewCalibrationMessage(s, inForce))
+	if s.Rejected == "" {
+		t.inForce = inForce
 	}
 }
 

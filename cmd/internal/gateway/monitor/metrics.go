@@ -45,8 +45,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.link(s.MQTT)
 	}
 	if s.SafeMass != nil {
-		m.add("nox_grams_total", "NOx emitted.", s.SafeMass.Grams)
-		m.add("nox_blind_grams_total", "NOx emitted while the sensor had no reading.", s.SafeMass.BlindGrams)
+		m.add("nox_grams_total", "Engine-out NOx, as the sensor would read it.", s.SafeMass.Grams)
+		m.add("nox_blind_grams_total", "The part emitted while the sensor had no reading.", s.SafeMass.BlindGrams)
 		m.add("uncovered_seconds_total", "Running with no mass.", s.SafeMass.UncoveredSeconds)
 	}
 	for _, signal := range s.Signals {

@@ -4,6 +4,7 @@ package monitor
 import (
 	"encoding/json"
 
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/gateway/uplink"
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/sensor"
@@ -22,12 +23,12 @@ type Status struct {
 	Next        sensor.Progress    `json:"next_calibration"`
 	Check       verdict.Verdict    `json:"check"`
 	FaultCodes  []ingest.FaultCode `json:"fault_codes"`
-	Mass        *sensor.Mass       `json:"mass"`
-	Signals     []Signal           `json:"signals"`
-	Sources     []Source           `json:"sources"`
-	MQTT        *uplink.Health     `json:"mqtt"`
-	Counters    Counters           `json:"counters"`
-	Problems    []string           `json:"problems"` // empty when the daemon is healthy
+	emissions.Results
+	Signals  []Signal       `json:"signals"`
+	Sources  []Source       `json:"sources"`
+	MQTT     *uplink.Health `json:"mqtt"`
+	Counters Counters       `json:"counters"`
+	Problems []string       `json:"problems"` // empty when the daemon is healthy
 
 	// SafeMass is the mass that a power cut would leave. The metrics' counters show it, because Prometheus takes a
 	// counter that goes back for one that has started again from zero.

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"strconv"
+	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -35,7 +37,6 @@ func (s *Status) WriteText(w io.Writer) error {
 	for _, line := range append(s.Check.Details(), faultcode.Describe(s.FaultCodes)...) {
 		fmt.Fprintf(t, "\t%s\n", line)
 	}
-	fmt.Fprintf(t, "NOx mass\t%v\n", s.Mass)
 	if s.MQTT != nil {
 		fmt.Fprintf(t, "MQTT\t%v\n", s.MQTT)
 	}
@@ -47,24 +48,49 @@ func (s *Status) WriteText(w io.Writer) error {
 	for _, problem := range s.Problems {
 		fmt.Fprintf(t, "PROBLEM\t%s\n", problem)
 	}
-	fmt.Fprint(t, "\nSignal\tValue\tAge\tSource\n")
+	fmt.Fprintln(t)
+	if err := cmp.Or(t.Flush(), s.Results.WriteText(w)); err != nil {
+		return err
+	}
+	for _, rows := range [][][]string{s.SignalTable(nil), s.SourceTable()} {
+		fmt.Fprintln(t)
+		for _, row := range rows {
+			fmt.Fprintln(t, strings.Join(row, "\t"))
+		}
+	}
+	return t.Flush()
+}
+
+// SignalTable has a row of headings, and one for each signal. units has those that are known, by signal.
+func (s *Status) SignalTable(units map[string]string) [][]string {
+	rows := [][]string{{"Signal", "Value", "Age", "Source"}}
 	for _, signal := range s.Signals {
-		age := "never read"
+		age, value := "never read", show("%.5g", signal.Value)
 		if signal.AgeSeconds != nil {
 			age = fmt.Sprintf("%.1f s", *signal.AgeSeconds)
 		}
-		fmt.Fprintf(t, "%s\t%s\t%s\t%s\n", signal.Name, show("%.5g", signal.Value), age, signal.Source)
-	}
-	fmt.Fprint(t, "\nSource\tKind\tState\tFrames\tBad lines\tError frames\tDropped\n")
-	for _, source := range s.Sources {
-		state := "down"
-		if source.Connected {
-			state = "open"
+		if signal.Value != nil {
+			value = strings.TrimSpace(value + " " + units[signal.Name])
 		}
-		fmt.Fprintf(t, "%s\t%s\t%s\t%d\t%d\t%d\t%d\n",
-			source.Name, source.Kind, state, source.Frames, source.BadLines, source.ErrorFrames, source.Dropped)
+		rows = append(rows, []string{signal.Name, value, age, signal.Source})
 	}
-	return t.Flush()
+	return rows
+}
+
+// SourceTable has a row of headings, and one for each source.
+func (s *Status) SourceTable() [][]string {
+	rows := [][]string{{"Source", "Kind", "State", "Frames", "Bad lines", "Error frames", "Dropped"}}
+	for _, source := range s.Sources {
+		row := []string{source.Name, source.Kind, "down"}
+		if source.Connected {
+			row[2] = "open"
+		}
+		for _, count := range []uint64{source.Frames, source.BadLines, source.ErrorFrames, source.Dropped} {
+			row = append(row, strconv.FormatUint(count, 10))
+		}
+		rows = append(rows, row)
+	}
+	return rows
 }
 
 func show(format string, value *float64) string {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/noxd-project/noxd/calib"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/sensor"
 	"github.com/noxd-project/noxd/sensor/verdict"
@@ -88,6 +89,9 @@ type CalibrationMessage struct {
 	sensor.Summary
 	Prior calib.Prior `json:"prior"`
 	Draws [][]float32 `json:"draws"` // a sample of the posterior's
+
+	// Restored marks an earlier calibration that is in force again, after a start or a fault.
+	Restored bool `json:"restored,omitempty"`
 }
 
 // NewCalibrationMessage takes the calibration in force, which is the summary's own unless that was rejected.
@@ -113,8 +117,8 @@ type VerdictMessage struct {
 	Time    float64 `json:"time"`
 	Summary string  `json:"summary"`
 	verdict.Verdict
-	FaultCodes []ingest.FaultCode `json:"fault_codes"`
-	Mass       *sensor.Mass       `json:"mass"`
+	FaultCodes        []ingest.FaultCode `json:"fault_codes"`
+	emissions.Results                    // its trips are the latest, and any that has changed since the last verdict
 }
 
 // Origin is what the uplink puts before a verdict's own fields.
