@@ -138,11 +138,13 @@ func (l *log) rows(signals []ingest.Signal, decoder *j1939.Decoder) (rows rowRea
 // isReadyDecoded reports whether a bus log also has the signals as channels: the first by its very name, or one that
 // its frames cannot give.
 func isReadyDecoded(file *mf4.File, signals []ingest.Signal) bool {
-	return len(signals) > 0 && slices.ContainsFunc(file.Columns(), func(c ingest.Column) bool { return c.Name == signals[0].Key() }) ||
-		slices.ContainsFunc(signals, func(s ingest.Signal) bool {
-			_, isBuiltin := builtinFor(s)
-			return s.Definition == nil && file.Has(s.Key()) && !isBuiltin
-		})
+	for i, channel := range file.Find(signals) {
+		_, isBuiltin := builtinFor(signals[i])
+		if i == 0 && channel == signals[i].Key() || channel != "" && signals[i].Definition == nil && !isBuiltin {
+			return true
+		}
+	}
+	return false
 }
 
 func builtinFor(signal ingest.Signal) (builtin j1939.Builtin, found bool) {

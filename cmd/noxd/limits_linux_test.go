@@ -1,13 +1,19 @@
 package main
 
 import (
+	"cmp"
+	"encoding/binary"
 	"fmt"
+	"math"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/noxd-project/noxd/internal/testenv"
+	"github.com/noxd-project/noxd/internal/testlogs"
 )
 
 func repeated(count int, part func(int) string) string {
@@ -46,6 +52,29 @@ func largeDBC(signals int) (database, log string) {
 	})
 }
 
+// largeMDF has a channel in each of its groups, NOx in the first. Each group's records are one block.
+func largeMDF(groups, records, moreChannels int) string {
+	m, block := testlogs.NewMDF4(), make([]byte, 16*records)
+	for r := range records {
+		binary.LittleEndian.PutUint64(block[16*r:], math.Float64bits(float64(r)/1000))
+		block[16*r+8], block[16*r+9] = byte(r*r%97), byte(r*r%89)
+	}
+	for g := range groups {
+		channels := []testlogs.Channel{testlogs.Time, {Name: cmp.Or(map[int]string{0: "nox"}[g], fmt.Sprint("c", g-1)), Offset: 8, Bits: 8}}
+		for c := range moreChannels {
+			channels = append(channels, testlogs.Channel{Name: fmt.Sprintf("more%d_%d", g, c), Offset: 9, Bits: 8})
+		}
+		m.Group(testlogs.Group{Channels: m.Channels(channels...), Size: 16, BlockSize: len(block)}, block)
+	}
+	return string(m.File)
+}
+
+// paddedTable is gzipped, and shrinks the more, the longer its unused cells are.
+func paddedTable(padding int) string {
+	cell := strings.Repeat("x", padding)
+	return string(testlogs.Zipped([]byte("time,c0,nox,note\n" + repeated(300<<20/padding, func(r int) string { return fmt.Sprintf("%.3f,1,2,%s\n", float64(r)/1000, cell) }))))
+}
+
 // BenchmarkLimits runs commands in 256 MB, on files that are just within a limit and just past it.
 func BenchmarkLimits(b *testing.B) {
 	program := filepath.Join(b.TempDir(), "noxd")
@@ -54,6 +83,11 @@ func BenchmarkLimits(b *testing.B) {
 	decode := func(table string) []string {
 		return []string{"decode", "--config", testenv.Write(b, "c.toml", sensors), testenv.Write(b, "t.csv", table)}
 	}
+	whole := func(command, log string) []string { return []string{command, testenv.Write(b, "log", log)} }
+	blf := func(containerSize int) []string {
+		return whole("frames", string(testlogs.BLF(slices.Repeat(testlogs.Drive(time.Second)[:1], 1_500_000), containerSize)))
+	}
+	const recordsIn32MiB = 2 << 20
 	withDBC := func(command string, signals int) []string {
 		text, log := largeDBC(signals)
 		database := testenv.Write(b, "large.dbc", text)
@@ -75,6 +109,18 @@ func BenchmarkLimits(b *testing.B) {
 		{"200,000 DBC signals", "", func() []string { return withDBC("decode", 200_000) }},
 		{"init, 200,000 DBC signals", "", func() []string { return withDBC("init", 200_000) }},
 		{"200,001 DBC signals", "over 200000 signals", func() []string { return withDBC("decode", 200_001) }},
+		{"BLF containers of 32 MiB", "", func() []string { return blf(32 << 20) }},
+		{"BLF containers of 33 MiB", "32 MiB", func() []string { return blf(33 << 20) }},
+		{"3 MF4 blocks of 32 MiB", "", func() []string { return whole("init", largeMDF(3, recordsIn32MiB, 0)) }},
+		{"4 MF4 blocks of 32 MiB", "96 MiB at once", func() []string { return whole("init", largeMDF(4, recordsIn32MiB, 0)) }},
+		{"an MF4 block over 32 MiB", "the limit is 32 MiB", func() []string { return decode(largeMDF(2, recordsIn32MiB+1, 0)) }},
+		{"2,000 MDF groups", "", func() []string { return whole("init", largeMDF(2000, 3000, 0)) }},
+		{"2,001 MDF groups", "over 2000 channel groups", func() []string { return whole("init", largeMDF(2001, 3000, 0)) }},
+		{"490,000 MDF blocks", "", func() []string { return decode(largeMDF(2, 10, 122_000)) }},
+		{"init, 490,000 MDF blocks", "", func() []string { return whole("init", largeMDF(2, 10, 122_000)) }},
+		{"510,000 MDF blocks", "over 500,000", func() []string { return decode(largeMDF(2, 10, 128_000)) }},
+		{"gzip of 300 MiB, within its ratio", "", func() []string { return decode(paddedTable(800)) }},
+		{"gzip past its ratio", "over 300 times", func() []string { return decode(paddedTable(100_000)) }},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			args := append([]string{"-c", `ulimit -d 262144; exec "$@" >/dev/null`, "sh", program}, c.args()...)

@@ -41,10 +41,13 @@ type File struct {
 	flags    uint16 // what a logger has left undone
 	version3 bool
 	groups   []*group
-	channels *catalogue // nil until it is needed
 	blocks   int
 	held     int
 	warned   bool
+
+	// All its streams share these, so that reading makes no garbage.
+	inflater   io.ReadCloser
+	transposed []byte
 }
 
 // Flags of an unfinalised file.
@@ -96,7 +99,7 @@ func (f *File) read(at int64, id string, least int64) (block, error) {
 		return b, err
 	}
 	if f.blocks > maxBlocks || b.id != id || b.size < least {
-		return b, damaged("no %s block at byte %d, or its blocks link in a circle", id, at)
+		return b, damaged("no %s block at byte %d, or its blocks link in a circle or are over 500,000", id, at)
 	}
 	b.data = make([]byte, min(b.size, maxMeta))
 	if _, err := f.in.ReadAt(b.data, b.at); err != nil && len(b.data) > 0 {

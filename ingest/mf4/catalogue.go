@@ -56,11 +56,21 @@ func (g *group) isEvent() bool {
 	})
 }
 
-func (f *File) catalogue() *catalogue {
-	if f.channels != nil {
-		return f.channels
+func (c *channel) isSignal() bool { return c.kind != master && c.kind != virtualMaster && c.isNumber() }
+
+// rootsOf returns what a catalogue needs for some signals.
+func rootsOf(signals []ingest.Signal) map[string]bool {
+	roots := map[string]bool{}
+	for i := range signals {
+		roots[names.Root(signals[i].Key())] = true
 	}
-	f.channels = new(catalogue)
+	return roots
+}
+
+// catalogue has the channels whose names have one of the roots, or all if that is nil. A file may have far too many to
+// index them all in a gateway's memory.
+func (f *File) catalogue(roots map[string]bool) *catalogue {
+	all := new(catalogue)
 	sources := map[int64][]string{} // many channels share one
 	source := func(at int64) []string {
 		if _, known := sources[at]; !known {
@@ -80,19 +90,19 @@ func (f *File) catalogue() *catalogue {
 		}
 		origins = slices.DeleteFunc(origins, isNoName)
 		for _, c := range g.channels {
-			if c.kind == master || c.kind == virtualMaster || !c.isNumber() {
+			if !c.isSignal() || roots != nil && !roots[names.Root(c.name)] {
 				continue
 			}
 			e := names.Entry{Name: c.name, Unit: f.unit(c), Origins: origins}
 			if own := source(c.source); own != nil {
 				e.Origins = slices.DeleteFunc(slices.Concat(own, origins), isNoName)
 			}
-			f.channels.Add(e)
-			f.channels.members = append(f.channels.members, member{g, c, from})
+			all.Add(e)
+			all.members = append(all.members, member{g, c, from})
 		}
 	}
 	f.blocks = 0
-	return f.channels
+	return all
 }
 
 func isNoName(text string) bool { return text == "" || len(text) > 100 || strings.Contains(text, "\n") }
@@ -149,9 +159,11 @@ func (c *catalogue) choose(signal *ingest.Signal) (names.Match, error) {
 
 // Columns lists the numeric channels that are not a time or part of a bus frame, each by a name that finds it. A signal
 // that several J1939 nodes send is listed once.
-func (f *File) Columns() []ingest.Column {
+func (f *File) Columns() []ingest.Column { return f.catalogue(nil).columns() }
+
+func (c *catalogue) columns() []ingest.Column {
 	var columns []ingest.Column
-	c, bySenders := f.catalogue(), map[string]bool{}
+	bySenders := map[string]bool{}
 	for place, m := range c.members {
 		name := m.channel.name
 		once, known := bySenders[name]
@@ -170,7 +182,32 @@ func (f *File) Columns() []ingest.Column {
 	return columns
 }
 
-// Has reports whether a name finds a channel.
+// Find returns, for each signal, the name of a channel that it finds, or "".
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
-func (f *File) Has(name string) bool { return f.catalogue().Find(name).Places != nil }
+func (f *File) Find(signals []ingest.Signal) []string {
+	all, found := f.catalogue(rootsOf(signals)), make([]string, len(signals))
+	for i := range signals {
+		if places := all.Find(signals[i].Key()).Places; len(places) > 0 {
+			found[i] = all.Entry(places[0]).Name
+		}
+	}
+	return found
+}
+
+// firstRoots returns those of so many channels, and of any other with NOx in its name. It also counts the rest.
+func (f *File) firstRoots(most int) (roots map[string]bool, rest int) {
+	roots = map[string]bool{}
+	for _, g := range f.groups {
+		for _, c := range g.channels {
+			switch root := names.Root(c.name); {
+			case !c.isSignal() || roots[root]:
+			case len(roots) < most || len(roots) < 2*most && strings.Contains(root, "nox"):
+				roots[root] = true
+			default:
+				rest++
+			}
+		}
+	}
+	return roots, rest
+}

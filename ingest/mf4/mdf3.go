@@ -39,7 +39,7 @@ func (f *File) read3(at int64, id string) (block3, error) {
 	}
 	b := make(block3, le.Uint16(head[2:]))
 	if f.blocks += 1 + len(b)/256; f.blocks > maxBlocks || string(head[:2]) != id || len(b) < len(head) {
-		return nil, damaged("no %s block at byte %d, or its blocks link in a circle", id, at)
+		return nil, damaged("no %s block at byte %d, or its blocks link in a circle or are over 500,000", id, at)
 	}
 	if _, err := f.in.ReadAt(b, at); err != nil {
 		return nil, fmt.Errorf("a block at byte %d is cut short: %w", at, io.ErrUnexpectedEOF)

@@ -14,15 +14,16 @@ import (
 
 // stream joins the data blocks under a link: one block, or a chain of lists of them.
 type stream struct {
-	file    *File
-	pending []int64
-	opened  int
-	current io.Reader
-	held    int
+	file     *File
+	pending  []int64
+	opened   int
+	current  io.Reader
+	held     int
+	inflated []byte // is used again for the next block
 }
 
 func (f *File) stream(g *group) *bufio.Reader {
-	const buffer = 16 << 10
+	buffer := min(max((8<<20)/len(f.groups), 4<<10), 16<<10) // every group may have a stream
 	s := &stream{file: f, pending: []int64{g.data}}
 	if g.plainSize != nil && g.data != 0 {
 		if *g.plainSize > f.size-g.data {
@@ -42,6 +43,7 @@ func (s *stream) Read(p []byte) (int, error) {
 			s.current, s.held, s.file.held = nil, 0, s.file.held-s.held
 		}
 		if s.pending = slices.DeleteFunc(s.pending, func(at int64) bool { return at == 0 }); len(s.pending) == 0 {
+			s.inflated = nil
 			return 0, io.EOF
 		}
 		if err := s.open(); err != nil {
@@ -98,25 +100,45 @@ func (s *stream) inflate(b block) error {
 	if head[2] > transposed {
 		return errors.New("it is compressed with something other than deflate; save it as MDF 4.1")
 	}
-	inflater, err := zlib.NewReader(io.NewSectionReader(s.file.in, b.at+24, min(b.size, s.file.size)))
-	if err != nil {
+	f, turned := s.file, head[2] == transposed && columns > 0
+	if cap(s.inflated) < int(size) || cap(s.inflated) > 2*int(size) {
+		s.inflated = make([]byte, size)
+	}
+	s.inflated = s.inflated[:size]
+	data := s.inflated
+	if turned {
+		f.transposed = slices.Grow(f.transposed[:0], len(data))[:len(data)]
+		data = f.transposed
+	}
+	if err := f.inflate(data, io.NewSectionReader(f.in, b.at+24, min(b.size, f.size))); err != nil {
 		return fmt.Errorf("a compressed block: %w", err)
 	}
-	data := make([]byte, size)
-	if _, err := io.ReadFull(inflater, data); err != nil {
-		return fmt.Errorf("a compressed block: %w", err)
-	}
-	if _, err := inflater.Read(head[:1]); err != nil && !errors.Is(err, io.EOF) { // its checksum
-		return fmt.Errorf("a compressed block: %w", err)
-	}
-	if head[2] == transposed && columns > 0 {
-		plain, rows := bytes.Clone(data), len(data)/columns
+	if turned {
+		rows := len(data) / columns
 		for i := range rows * columns {
-			plain[i%rows*columns+i/rows] = data[i]
+			s.inflated[i%rows*columns+i/rows] = data[i]
 		}
-		data = plain
+		copy(s.inflated[rows*columns:], data[rows*columns:])
 	}
-	s.current, s.held, s.file.held = bytes.NewReader(data), len(data), s.file.held+len(data)
+	s.current, s.held, f.held = bytes.NewReader(s.inflated), len(data), f.held+len(data)
+	return nil
+}
+
+func (f *File) inflate(dst []byte, compressed io.Reader) (err error) {
+	if again, ok := f.inflater.(zlib.Resetter); ok {
+		err = again.Reset(compressed, nil)
+	} else {
+		f.inflater, err = zlib.NewReader(compressed)
+	}
+	if err != nil {
+		return err
+	}
+	if _, err := io.ReadFull(f.inflater, dst); err != nil {
+		return err
+	}
+	if _, err := f.inflater.Read(make([]byte, 1)); !errors.Is(err, io.EOF) { // its checksum
+		return err
+	}
 	return nil
 }
 

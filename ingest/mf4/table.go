@@ -13,6 +13,7 @@ import (
 // Table streams decoded channels as rows, with times from the start of the measurement.
 type Table struct {
 	merger
+	channels *catalogue
 	signals  []ingest.Signal
 	absences []string // by signal
 	units    []string // by signal
@@ -26,14 +27,14 @@ type tap struct {
 	choice        *senders.Choice[int] // of a place; nil if the signal has one channel
 }
 
-func (f *File) newTable(signals []ingest.Signal) *Table {
-	return &Table{merger: merger{file: f}, signals: signals, absences: make([]string, len(signals)), units: make([]string, len(signals)),
+func (f *File) newTable(channels *catalogue, signals []ingest.Signal) *Table {
+	return &Table{merger: merger{file: f}, channels: channels, signals: signals, absences: make([]string, len(signals)), units: make([]string, len(signals)),
 		byGroup: map[*group]*cursor{}}
 }
 
 // Table prepares to read the channels that are named as the signals are.
 func (f *File) Table(signals []ingest.Signal) (*Table, error) {
-	t := f.newTable(signals)
+	t := f.newTable(f.catalogue(rootsOf(signals)), signals)
 	for i := range signals {
 		if err := t.follow(i); err != nil {
 			return nil, err
@@ -45,12 +46,19 @@ func (f *File) Table(signals []ingest.Signal) (*Table, error) {
 	return t, nil
 }
 
-// Everything prepares to read each of Columns as a signal. One that cannot be read is absent, and warn hears of it.
+// Everything prepares to read each of Columns as a signal, up to a limit. One that cannot be read is absent, and warn
+// hears of it.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (f *File) Everything() (*Table, []ingest.Column) {
-	columns := f.Columns()
-	t, failed := f.newTable(make([]ingest.Signal, len(columns))), 0
+	const most = 20_000 // as many as a table may have columns
+	roots, rest := f.firstRoots(most)
+	if rest > 0 {
+		f.warn(0, fmt.Sprintf("only its first %d channels are looked at, and %d are not; a config can still name those", most, rest))
+	}
+	channels := f.catalogue(roots)
+	columns := channels.columns()
+	t, failed := f.newTable(channels, make([]ingest.Signal, len(columns))), 0
 	var first error
 	for i, column := range columns {
 		t.signals[i].Name = column.Name
@@ -68,7 +76,7 @@ func (f *File) Everything() (*Table, []ingest.Column) {
 }
 
 func (t *Table) follow(signal int) error {
-	all, wanted := t.file.catalogue(), &t.signals[signal]
+	all, wanted := t.channels, &t.signals[signal]
 	t.absences[signal] = fmt.Sprintf(`no channel %q; "noxd init" lists those that the file has`, wanted.Key())
 	if wanted.BuiltinOnly {
 		return nil
@@ -134,7 +142,7 @@ func (t *Table) Read(row *ingest.Row) error {
 func (t *Table) isChosen(tap *tap, row *ingest.Row, sample ingest.Sample) bool {
 	use, news := tap.choice.Offer(tap.place, row.Time, sample.Stale, !math.IsNaN(sample.Value))
 	if news != senders.Nothing {
-		all := t.file.catalogue()
+		all := t.channels
 		chosen, _ := tap.choice.Chosen()
 		t.file.warn(0, fmt.Sprintf("%q has several senders, and is now read from %q and not from %q; to choose, write one of those in its place",
 			t.signals[tap.signal].Key(), all.Unique(chosen), all.Unique(tap.choice.Other())))

@@ -135,13 +135,16 @@ func Zipped(data []byte) []byte {
 	return out.Bytes()
 }
 
-func blf(frames []Frame) []byte {
+func blf(frames []Frame) []byte { return BLF(frames, 50_001) } // so that objects span containers
+
+// BLF returns a file whose containers inflate to so many bytes.
+func BLF(frames []Frame, containerSize int) []byte {
 	var objects []byte
 	for _, f := range frames {
 		objects = append(objects, Pack([]byte("LOBJ"), []uint16{32, 1}, []uint32{48, 1, 2, 0}, int64(f.Time), uint16(1), []byte{0, 8}, f.ID|1<<31, f.Data)...)
 	}
 	out := Pack([]byte("LOGG"), uint32(144), make([]byte, 136))
-	for part := range slices.Chunk(objects, 50_001) { // so that objects span containers
+	for part := range slices.Chunk(objects, containerSize) {
 		body := deflate(part)
 		out = append(out, Pack([]byte("LOBJ"), []uint16{16, 1}, []uint32{uint32(32 + len(body)), 10, 2, 0, uint32(len(part)), 0}, body, make([]byte, len(body)%4))...)
 	}

@@ -2,6 +2,7 @@ package testlogs
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"math"
 	"slices"
@@ -67,12 +68,13 @@ type Group struct {
 	Name, Comment string
 	Channels      int64
 	Size, Invalid int // bytes of a record's values, and of its invalidation bits
+	BlockSize     int // of its compressed blocks once inflated; by default records span them
 }
 
 // Group adds a data group whose records are in a list of blocks, transposed and compressed. It comes first in the file.
 func (m *MDF4) Group(g Group, records []byte) {
 	list := []int64{0}
-	for part := range slices.Chunk(records, 50_001) {
+	for part := range slices.Chunk(records, cmp.Or(g.BlockSize, 50_001)) {
 		width := g.Size + g.Invalid
 		rows, turned := len(part)/width, bytes.Clone(part)
 		for row := range rows {

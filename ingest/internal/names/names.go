@@ -48,6 +48,14 @@ func Fold(label string) string {
 	return folded.String()
 }
 
+// Root is the part that a label shares with every name that may find it.
+func Root(label string) string {
+	if end := strings.IndexAny(label, `([\@`); end >= 0 {
+		label = label[:end]
+	}
+	return Fold(label)
+}
+
 // Add gives an entry the next place. INCA's "name\device" is also found by its name alone.
 func (x *Index) Add(e Entry) {
 	if x.exact == nil {
