@@ -89,7 +89,7 @@ func TestTripsAddUpToTheTotalAndOutliveARestartAndAPowerCut(t *testing.T) {
 	d.alter = func(tick *window.Tick) {
 		switch second := int((tick.Time - monday).Seconds()); {
 		case second >= 100 && second < 110: // the engine stops
-			set(d.sensor, tick, "engine_speed", 0)
+			set(d.sensor, tick, "engine_speed", map[bool]float64{false: 0, true: math.NaN()}[second == 105]) // as in cranking
 		case second >= 150 && second < 160, second >= 200 && second < 400: // only the cab goes on sending
 			for i := range tick.Values {
 				tick.Values[i] = math.NaN()
@@ -107,7 +107,7 @@ func TestTripsAddUpToTheTotalAndOutliveARestartAndAPowerCut(t *testing.T) {
 	for _, trip := range trips {
 		got, grams = append(got, [3]float64{trip.From - monday.Seconds(), trip.To - monday.Seconds(), trip.Mass.Seconds}), grams+trip.Mass.Grams
 	}
-	if want := [][3]float64{{0, 100, 100}, {110, 200, 90}, {400, 450, 50}}; !slices.Equal(got, want) || !near(&grams, d.sensor.Mass().Grams) || d.sensor.Mass().Seconds != 240 {
+	if want := [][3]float64{{0, 100, 100}, {110, 200, 90}, {400, 450, 50}}; !slices.Equal(got, want) || !near(&grams, d.sensor.Mass().Grams) || d.sensor.Mass().Seconds != 241 {
 		t.Errorf("got %v with %g g, of %v", got, grams, d.sensor.Mass())
 	}
 	checkpoint := testenv.Must(d.sensor.Checkpoint())(t)

@@ -36,6 +36,12 @@ type entry struct {
 	Totals mass.Totals   `json:"mass"`
 }
 
+// isTrip is false for the few seconds about a start or a stop in which the engine's speed has no reading.
+func (e entry) isTrip() bool {
+	const shortestSeconds = 10
+	return e.Totals.Known() || e.Totals.Seconds >= shortestSeconds
+}
+
 // pause takes a tick of running that has no reading at all.
 func (b *logbook) pause(r *Record, period time.Duration) {
 	if b.open != nil && r.Tick.Time == b.next {
@@ -49,7 +55,7 @@ func (b *logbook) enter(r *Record, period time.Duration) (missed time.Duration) 
 		missed = b.silence
 		b.meter.Miss(missed)
 	} else {
-		if b.open != nil {
+		if b.open != nil && b.current().isTrip() {
 			b.ended = append(latest(b.ended, mostTrips-2), b.current())
 		}
 		b.open, b.meter = &entry{From: r.Time}, mass.Meter{}
@@ -99,7 +105,9 @@ func (stored logbookState) followedBy(later logbookState) logbookState {
 func (stored logbookState) trips() []Trip {
 	trips := []Trip{}
 	for _, e := range stored.Entries {
-		trips = append(trips, Trip{e.From.Seconds(), e.To.Seconds(), massOf(e.Totals)})
+		if e.isTrip() {
+			trips = append(trips, Trip{e.From.Seconds(), e.To.Seconds(), massOf(e.Totals)})
+		}
 	}
 	return trips
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/noxd-project/noxd/cmd/internal/desk/batch"
+	"github.com/noxd-project/noxd/cmd/internal/testsensor"
 	"github.com/noxd-project/noxd/internal/sim"
 	"github.com/noxd-project/noxd/internal/testenv"
 	"github.com/noxd-project/noxd/internal/testrig"
@@ -44,6 +45,19 @@ func worker(t testing.TB, url string) *testenv.Process {
 	p := testenv.Start(t, command)
 	p.AwaitLog("waiting for jobs")
 	return p
+}
+
+func TestAnEngineWithMoreTripsThanFitInAMessage(t *testing.T) {
+	testenv.Slow(t)
+	t.Parallel()
+	const trips = 1600
+	h, dir := serve(t, t.TempDir()), t.TempDir()
+	testenv.Check(t, os.WriteFile(filepath.Join(dir, "van"), []byte(testsensor.Story{Seconds: 6 * trips, TripSeconds: 6}.Table()), 0o644))
+	worker(t, h.nats)
+	out := h.run("batch", "--json", "--config", testenv.Write(t, "c.toml", testsensor.TableConfig), "--model", testenv.Write(t, "m", string(testrig.ModelFile(t, time.Second))), dir)
+	if got := strings.Count(out, `{"from":`); got != trips || len(out) < 1<<20 {
+		t.Errorf("%d trips in %d bytes", got, len(out))
+	}
 }
 
 func TestKillingAWorkerChangesNoResult(t *testing.T) {

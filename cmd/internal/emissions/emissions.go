@@ -84,6 +84,10 @@ func (r Results) Notes() []string {
 	if m.BlindGrams > 0 {
 		notes = append(notes, fmt.Sprintf("Of the NOx, %s was emitted while the sensor had no reading.", Share(100*m.BlindGrams/m.Grams)))
 	}
+	const worthTelling = 0.1
+	if free := m.OffsetFreeGrams; free != nil && m.Covered.OffsetFree == m.Covered.Grams && math.Abs(*free-m.Grams) > worthTelling*m.Grams {
+		notes = append(notes, "The sensor's offset moves the mass by over a tenth, and g/kWh and g/km with it. To compare engines, use the mass with it taken out.")
+	}
 	if m.WorkKWh == nil {
 		notes = append(notes, "Work is not known, as the engine's torque or speed has had no reading.")
 	}
@@ -93,7 +97,7 @@ func (r Results) Notes() []string {
 // TripTable returns a table of the trips, with a row of headings first. It is nil if
 // the totals are those of the only trip.
 func (r Results) TripTable() [][]string {
-	if r.Mass == nil || len(r.Trips) == 0 || len(r.Trips) == 1 && r.Trips[0].Mass != nil && r.Trips[0].Mass.Seconds == r.Mass.Seconds {
+	if r.Mass == nil || len(r.Trips) == 0 || len(r.Trips) == 1 && r.Trips[0].Mass != nil && r.Trips[0].Mass.Grams == r.Mass.Grams {
 		return nil
 	}
 	rows, masses := [][]string{{"trip from", "length"}}, []*sensor.Mass(nil)

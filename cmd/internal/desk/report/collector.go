@@ -179,9 +179,9 @@ func (c *Collector) addRunning(r *sensor.Record) {
 	if math.IsNaN(r.NOx + r.Measured) {
 		return
 	}
-	t := sample{int32(c.series.ticks), float32(r.Measured), float32(r.NOx), float32(r.Lo), float32(r.Hi), float32(r.Uncalibrated), float32(math.NaN()), [2]uint8{}}
+	t := sample{int32(c.series.ticks), narrow(r.Measured), narrow(r.NOx), narrow(r.Lo), narrow(r.Hi), narrow(r.Uncalibrated), float32(math.NaN()), [2]uint8{}}
 	if inForce := c.sensor.Calibration(); inForce != nil && r.Status == sensor.Calibrated {
-		t.meanError = float32(inForce.MeanError)
+		t.meanError = narrow(inForce.MeanError)
 	}
 	for k, input := range c.axes {
 		if t.bins[k] = noBin; !math.IsNaN(r.Tick.Values[input]) {
@@ -190,7 +190,7 @@ func (c *Collector) addRunning(r *sensor.Record) {
 	}
 	c.samples.ticks = append(c.samples.ticks, t)
 	for i, value := range c.rivalsIn(r) {
-		c.samples.rivals[i] = append(c.samples.rivals[i], float32(value))
+		c.samples.rivals[i] = append(c.samples.rivals[i], narrow(value))
 	}
 }
 

@@ -129,8 +129,8 @@ func clouds(before, after samples) []cloud {
 	return slices.DeleteFunc(all, func(c cloud) bool { return c.Points == nil })
 }
 
-// shorten leaves the digits that a picture can show, of a number that JSON can hold.
-func shorten(v float32) float64 { return decimal.Round(min(max(float64(v), -1e38), 1e38), 4) }
+// shorten leaves the digits that a picture can show.
+func shorten(v float32) float64 { return decimal.Round(float64(v), 4) }
 
 const mapBins = 8
 

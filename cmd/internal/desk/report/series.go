@@ -157,15 +157,17 @@ func (s *series) channel(i int) (c channelData) {
 	return c
 }
 
+// narrow returns a float32 that stays finite when it is rounded, or added to another.
+func narrow(value float64) float32 { return float32(min(max(value, -1e37), 1e37)) }
+
 func (s *series) encode(channel int, base float64, of func(cell) float64) string {
-	const largest = 1e38 // so that rounding cannot overflow
 	packed := make([]byte, 0, 3*s.rows())
 	for row := range s.rows() {
 		value := math.NaN()
 		if c := s.cells[row*s.width()+channel]; c.count > 0 {
-			value = min(max(of(c)-base, -largest), largest)
+			value = of(c) - base
 		}
-		bits := math.Float32bits(float32(value)) + 0x80
+		bits := math.Float32bits(narrow(value)) + 0x80
 		packed = append(packed, byte(bits>>24), byte(bits>>16), byte(bits>>8))
 	}
 	return base64.StdEncoding.EncodeToString(packed)

@@ -50,7 +50,7 @@ func TestATimeIsFoundInTheLogThatItBelongsTo(t *testing.T) {
 	for _, c := range []struct {
 		seconds      float64
 		latest, want int
-	}{{70, 300, 220}, {70, 150, 120}, {70, 110, 110}, {10, 300, -1}, {1767258000, 300, -1}} {
+	}{{70, 300, 220}, {70, 150, 120}, {70, 110, 20}, {400, 150, 150}, {10, 300, -1}, {1767258000, 300, -1}} {
 		if got := line.locate(c.seconds, c.latest); got != c.want {
 			t.Errorf("%+v: got %d", c, got)
 		}

@@ -40,7 +40,10 @@ func signalTable(signals []signal, ticks int) table {
 			here = strings.TrimSpace(between(s.seen.least, s.seen.most) + " " + s.Unit)
 		}
 		if s.Trained != nil {
-			trained, outside = between(s.Trained.Min, s.Trained.Max), share(s.outside, s.seen.count)
+			trained = between(s.Trained.Min, s.Trained.Max)
+		}
+		if s.Trained != nil && s.seen.count > 0 {
+			outside = share(s.outside, s.seen.count)
 		}
 		rows = append(rows, []string{s.Name, here, trained, outside, share(s.seen.count, ticks)})
 	}

@@ -41,15 +41,18 @@ func (t *timeline) forgetBefore(at int) {
 // locate returns the place of a time that came no later than a place, or −1 if it is before the first. Logs with their
 // own clocks repeat times, so the search goes backwards from there.
 func (t *timeline) locate(seconds float64, latest int) int {
-	dated := clock.IsDate(time.Duration(seconds * 1e9))
+	dated, inAGap := clock.IsDate(time.Duration(seconds*1e9)), -1
 	for _, p := range slices.Backward(t.pieces) {
 		if p.At > latest {
 			continue
 		}
-		if p.Time <= seconds && dated == clock.IsDate(time.Duration(p.Time*1e9)) {
-			return p.At + int(min(math.Round((seconds-p.Time)/t.period.Seconds()), float64(latest-p.At)))
+		if ticks := math.Round((seconds - p.Time) / t.period.Seconds()); ticks >= 0 && dated == clock.IsDate(time.Duration(p.Time*1e9)) {
+			if ticks <= float64(latest-p.At) {
+				return p.At + int(ticks)
+			}
+			inAGap = max(inAGap, latest)
 		}
 		latest = p.At
 	}
-	return -1
+	return inAGap
 }

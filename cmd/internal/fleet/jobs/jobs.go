@@ -47,7 +47,12 @@ const (
 type result struct {
 	Number int         `json:"number"`
 	Rows   []batch.Row `json:"rows"`
+
+	// Stored says that the whole result is in the object store, as an engine with many trips does not fit in a message.
+	Stored bool `json:"stored,omitempty"`
 }
+
+func storedResult(run string, number int) string { return fmt.Sprintf("%s/result-%d", run, number) }
 
 // Queue is the work queue, the results and the files of batch jobs.
 type Queue struct {
@@ -173,14 +178,29 @@ func (s *submission) await(ctx context.Context, count int, progress func(done, t
 		if err != nil {
 			return nil, err
 		}
-		var r result // a job that was done twice has two
-		if json.Unmarshal(m.Data(), &r) == nil && r.Number >= 0 && r.Number < count && rows[r.Number] == nil && r.Rows != nil {
+		r, err := s.read(ctx, m.Data()) // a job that was done twice has two
+		if err != nil {
+			return nil, err
+		}
+		if r.Number >= 0 && r.Number < count && rows[r.Number] == nil && r.Rows != nil {
 			rows[r.Number] = r.Rows
 			done++
 			progress(done, count)
 		}
 	}
 	return slices.Concat(rows...), nil
+}
+
+// read returns a result with no rows for a message that is none.
+func (s *submission) read(ctx context.Context, message []byte) (r result, err error) {
+	if json.Unmarshal(message, &r) == nil && r.Stored {
+		name := storedResult(s.run, r.Number)
+		s.uploaded = append(s.uploaded, name)
+		if message, err = s.files.GetBytes(ctx, name); err == nil {
+			err = json.Unmarshal(message, &r)
+		}
+	}
+	return r, err
 }
 
 // cleanUp is only a courtesy: what it leaves expires.

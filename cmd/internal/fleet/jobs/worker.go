@@ -64,14 +64,24 @@ func (q *Queue) attempt(ctx context.Context, m jetstream.Msg, log *zap.Logger) e
 			r.Rows = setAside(err.Error())
 		}
 	}
-	data, err := json.Marshal(r)
-	if err == nil {
-		_, err = q.js.Publish(ctx, resultPrefix+j.Run, data)
-	}
-	if err != nil {
+	if err := q.publish(ctx, j.Run, r); err != nil {
 		return err
 	}
 	return m.DoubleAck(ctx)
+}
+
+func (q *Queue) publish(ctx context.Context, run string, r result) error {
+	const mostMessage = 512 << 10 // half of what NATS takes
+	data, err := json.Marshal(r)
+	if err == nil && len(data) > mostMessage {
+		if _, err = q.files.PutBytes(ctx, storedResult(run, r.Number), data); err == nil {
+			data, err = json.Marshal(result{Number: r.Number, Stored: true})
+		}
+	}
+	if err == nil {
+		_, err = q.js.Publish(ctx, resultPrefix+run, data)
+	}
+	return err
 }
 
 func keepLease(m jetstream.Msg) (stop func()) {
