@@ -84,6 +84,15 @@ func (r Results) Notes() []string {
 	if m.BlindGrams > 0 {
 		notes = append(notes, fmt.Sprintf("Of the NOx, %s was emitted while the sensor had no reading.", Share(100*m.BlindGrams/m.Grams)))
 	}
+	listed := 0.0
+	for _, trip := range r.Trips {
+		if trip.Mass != nil {
+			listed += trip.Mass.Grams
+		}
+	}
+	if len(r.Trips) > 0 && listed < m.Grams*(1-1e-6) {
+		notes = append(notes, "The total includes earlier running, which is not among the trips.")
+	}
 	const worthTelling = 0.1
 	if free := m.OffsetFreeGrams; free != nil && m.Covered.OffsetFree == m.Covered.Grams && math.Abs(*free-m.Grams) > worthTelling*m.Grams {
 		notes = append(notes, "The sensor's offset moves the mass by over a tenth, and g/kWh and g/km with it. To compare engines, use the mass with it taken out.")

@@ -17,7 +17,8 @@ import (
 const (
 	rollingRows      = 900
 	mostCalibrations = 2000
-	shownIdle        = 3 // ticks of a stretch in which the engine is off, or the log has nothing
+	rollingHistory   = 288 // calibrations: a day's
+	shownIdle        = 3   // ticks of a stretch in which the engine is off, or the log has nothing
 )
 
 // Collector gathers what a page shows. Data may be called by any goroutine, and holds the lock only to copy. The other
@@ -225,5 +226,19 @@ func appendChannels(dst []float64, r *sensor.Record, reason int) []float64 {
 func (c *Collector) AddCalibration(s *sensor.Summary) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.segments = append(c.segments[max(0, len(c.segments)+1-mostCalibrations):], segmentOf(s, &c.timeline, c.series.ticks))
+	most := mostCalibrations
+	if c.rolling {
+		most = rollingHistory
+	}
+	c.segments = append(c.segments[max(0, len(c.segments)+1-most):], segmentOf(s, &c.timeline, c.series.ticks))
+}
+
+// SetCalibrations replaces the calibrations by those of a restored state.
+func (c *Collector) SetCalibrations(history []sensor.Summary) {
+	c.mutex.Lock()
+	c.segments = nil
+	c.mutex.Unlock()
+	for i := range history {
+		c.AddCalibration(&history[i])
+	}
 }

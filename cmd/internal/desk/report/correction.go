@@ -43,7 +43,7 @@ func correction(c *sensor.Calibration, units map[string]string) *captioned {
 	if c.LocalPPM != nil {
 		rows = append(rows, []string{"part that depends on the operating point", decimal.Text(*c.LocalPPM) + " ppm (RMS)", none, none})
 	}
-	return &captioned{fmt.Sprintf("In force at the end; by %s, on the segment from %s", c.Method, clock.Span(c.From, c.To)), rows}
+	return &captioned{fmt.Sprintf("The calibration in force, by %s on the segment from %s", c.Method, clock.Span(c.From, c.To)), rows}
 }
 
 // segment is a calibration as the charts have it.
@@ -52,14 +52,13 @@ type segment struct {
 	To      int                `json:"to"`
 	Used    bool               `json:"used"` // it was neither rejected, nor undone by a fault
 	Offsets map[string]float64 `json:"offsets"`
-
-	end float64 // on the records' clock
+	End     float64            `json:"end"` // on the records' clock
 }
 
 // segmentOf takes a calibration that has ended no later than a place. One from before the timeline has a negative To.
 func segmentOf(s *sensor.Summary, t *timeline, latest int) segment {
 	to := t.locate(s.To, latest)
-	shown := segment{From: t.locate(s.From, to), To: to, Used: s.Rejected == "", Offsets: map[string]float64{}, end: s.To}
+	shown := segment{From: t.locate(s.From, to), To: to, Used: s.Rejected == "", Offsets: map[string]float64{}, End: s.To}
 	for _, e := range s.Offsets {
 		shown.Offsets[e.Signal] = e.Median
 	}
@@ -68,7 +67,7 @@ func segmentOf(s *sensor.Summary, t *timeline, latest int) segment {
 
 // markUndone takes Used from the segments after that of the calibration in force, which may be nil.
 func markUndone(segments []segment, inForce *sensor.Calibration) {
-	for i := len(segments) - 1; i >= 0 && (inForce == nil || segments[i].end != inForce.To); i-- {
+	for i := len(segments) - 1; i >= 0 && (inForce == nil || segments[i].End != inForce.To); i-- {
 		segments[i].Used = false
 	}
 }

@@ -157,8 +157,7 @@ func (c *Collector) snapshot() gathered {
 
 func (d *Data) addCharts(s *series, t *timeline, segments []segment, inForce *sensor.Calibration) {
 	markUndone(segments, inForce)
-	d.Series, d.Period, d.Pieces = s.data(), t.period.Seconds(), t.pieces
-	d.Segments = slices.DeleteFunc(segments, func(segment segment) bool { return segment.To <= s.first })
+	d.Series, d.Period, d.Pieces, d.Segments = s.data(), t.period.Seconds(), t.pieces, segments
 }
 
 // addPresent shows the last record, which has no status before the first.

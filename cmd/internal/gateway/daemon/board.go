@@ -53,6 +53,12 @@ func (b *board) configure(ctx context.Context, s *sensor.Sensor) {
 	b.listener = startListener(ctx, address, b.routes(), b.log)
 }
 
+// showHistory puts the calibrations of a restored state on the page.
+func (b *board) showHistory(s *sensor.Sensor) {
+	_, history := s.State().Calibrations()
+	b.page.SetCalibrations(history)
+}
+
 func (b *board) add(record *sensor.Record, s *sensor.Sensor) {
 	if record.Status != b.last {
 		b.last = record.Status

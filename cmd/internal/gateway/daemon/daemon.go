@@ -111,6 +111,7 @@ func (d *Daemon) start(ctx context.Context) error {
 	d.outputs.start()
 	d.systemd = startNotifier(ctx)
 	d.configure(ctx)
+	d.board.showHistory(d.sensor)
 	d.systemd.ready()
 	return nil
 }

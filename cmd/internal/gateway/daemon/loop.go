@@ -116,6 +116,7 @@ func (d *Daemon) takeUp(found arrival) {
 	d.worker.abandon()
 	d.keeper.takeUp(d.sensor, found, d.seemsLive())
 	d.worker.configure(d.sensor)
+	d.board.showHistory(d.sensor)
 }
 
 // reload goes on with the sensor of a new config and model, which is nil if they were refused.

@@ -37,11 +37,13 @@ function drawMarks(chart) {
   if (data.onset >= 0 && data.onset != null) paint(chart, ink.after, data.onset, data.onset);
 }
 
-function timeOptions({ height, unit, lines, range = span, behind = () => {}, yRange }) {
+// timeOptions takes a clock for a chart that has a timeline of its own.
+function timeOptions({ height, unit, lines, range = span, behind = () => {}, yRange, clock }) {
+  const times = clock ?? (() => timeline);
   const select = (chart) => {
     const { left, width } = chart.select;
     chart.setSelect({ width: 0, height: 0 }, false);
-    if (width > 3) zoomTo([chart.posToVal(left, "x"), chart.posToVal(left + width, "x")]);
+    if (width > 3 && !clock) zoomTo([chart.posToVal(left, "x"), chart.posToVal(left + width, "x")]);
   };
   return {
     height,
@@ -49,12 +51,15 @@ function timeOptions({ height, unit, lines, range = span, behind = () => {}, yRa
     scales: { x: { time: false, range }, y: yRange ? { range: yRange } : {} },
     cursor: { drag: { setScale: false }, y: false, bind: { dblclick: () => () => zoomTo(null) } },
     axes: [
-      { size: isDate(timeline.time(series.first)) ? 46 : 28, splits: (chart, _, from, to) => timeline.marks(from, to, Math.max(2, (chart.width - 80) / 85)), values: (_, marks) => timeline.labels(marks) },
+      {
+        size: isDate(timeline.time(series.first)) ? 46 : 28,
+        splits: (chart, _, from, to) => times().marks(from, to, Math.max(2, (chart.width - 80) / 85)), values: (_, marks) => times().labels(marks),
+      },
       { label: unit, labelSize: 16, size: 50, space: 24, values: (_, marks) => marks.map((v) => String(+v.toPrecision(8))) },
     ],
-    series: [{ label: "time", class: "time", value: (_, place) => (place == null ? "" : timeline.text(place)) }, ...lines],
+    series: [{ label: "time", class: "time", value: (_, place) => (place == null ? "" : times().text(place)) }, ...lines],
     bands: lines.flatMap((l, i) => (l.class?.startsWith("band") ? [{ series: [i + 1, i + 2], fill: l.stroke }] : [])),
-    hooks: { setSelect: [select], drawClear: [behind], draw: [drawMarks] },
+    hooks: { setSelect: [select], drawClear: [behind], draw: clock ? [] : [drawMarks] },
   };
 }
 
@@ -149,15 +154,19 @@ function drawMass(element) {
   ]);
 }
 
-const usedSegments = () => (data.segments ?? []).filter((s) => s.used).sort((a, b) => a.to - b.to);
+const usedSegments = () => (data.segments ?? []).filter((s) => s.used);
 
-// Offsets differ in unit, so each is drawn as a share of its prior's largest size, and the legend has its value.
+// Offsets differ in unit, so each is drawn as a share of its prior's largest size, and the legend has its value. A live
+// page knows calibrations from long before its other charts begin, so there they stand side by side, and do not zoom.
 function drawOffsets(element) {
-  const used = usedSegments(), size = (p) => Math.max(-p.min, p.max);
-  layered(element, { x: used.map((s) => s.to) }, { height: 200, unit: "% of its bound", yRange: () => [-105, 105] }, data.posteriors.map((p, i) => [
-    [line(p.signal, colour(i), "", { points: { show: used.length < 60, size: 5 }, value: (_, v) => (v == null ? "" : `${number((v * size(p)) / 100)} ${p.unit}`) })],
-    [used.map((s) => (Object.hasOwn(s.offsets, p.signal) ? (100 * s.offsets[p.signal]) / size(p) : null))],
-  ]));
+  const used = usedSegments(), size = (p) => Math.max(-p.min, p.max), live = data.patience > 0;
+  const ends = () => new Timeline(usedSegments().map((s, at) => ({ at, time: Math.floor(s.end) })), 1e-9);
+  const own = { range: () => [0, usedSegments().length - 1], clock: ends };
+  layered(element, { x: used.map((s, i) => (live ? i : s.to)) }, { height: 200, unit: "% of its bound", yRange: () => [-105, 105], ...(live && own) },
+    data.posteriors.map((p, i) => [
+      [line(p.signal, colour(i), "", { points: { show: true, size: 4 }, value: (_, v) => (v == null ? "" : `${number((v * size(p)) / 100)} ${p.unit}`) })],
+      [used.map((s) => (Object.hasOwn(s.offsets, p.signal) ? (100 * s.offsets[p.signal]) / size(p) : null))],
+    ]));
 }
 
 // show hides an element's section when there is nothing to draw in it.
