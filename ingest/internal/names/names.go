@@ -113,21 +113,27 @@ func placesOf(hits []hit) (places []int) {
 // Find takes the name as it is written, then without regard to case and spacing, then with or without a bracket.
 // "name@origin" chooses among namesakes by their source, group or device, and "name@2" by their order.
 func (x *Index) Find(name string) Match {
-	m := x.find(name)
-	at := strings.LastIndexByte(name, '@')
-	if m.Places != nil || at < 1 {
-		return m
-	}
-	m, origin := x.find(strings.TrimSpace(name[:at])), Fold(name[at+1:])
-	namesakes := m.Places
-	m.Places = slices.DeleteFunc(slices.Clone(namesakes), func(place int) bool { return !x.isFrom(place, origin) })
-	if n, err := strconv.Atoi(origin); err == nil && len(m.Places) == 0 && n >= 1 && n <= len(namesakes) && origin[0] != '0' {
-		m.Places = namesakes[n-1 : n]
-	}
+	m, namesakes := x.choose(name)
 	if len(m.Places) == 0 && namesakes != nil {
 		return Match{Refused: x.Unique(namesakes[0])}
 	}
 	return m
+}
+
+// choose also returns the namesakes among which an origin has chosen, if it has.
+func (x *Index) choose(name string) (m Match, namesakes []int) {
+	m = x.find(name)
+	at := strings.LastIndexByte(name, '@')
+	if m.Places != nil || at < 1 {
+		return m, nil
+	}
+	m, origin := x.find(strings.TrimSpace(name[:at])), Fold(name[at+1:])
+	namesakes = m.Places
+	m.Places = slices.DeleteFunc(slices.Clone(namesakes), func(place int) bool { return !x.isFrom(place, origin) })
+	if n, err := strconv.Atoi(origin); err == nil && len(m.Places) == 0 && n >= 1 && n <= len(namesakes) && origin[0] != '0' {
+		m.Places = namesakes[n-1 : n]
+	}
+	return m, namesakes
 }
 
 func (x *Index) isFrom(place int, origin string) bool {
@@ -186,7 +192,8 @@ func (x *Index) Unique(place int) string {
 	}
 	if len(hits) <= mostCompared {
 		for _, origin := range append([]string{""}, e.Origins...) {
-			if name := strings.TrimSuffix(e.Name+"@"+origin, "@"); slices.Equal(x.Find(name).Places, []int{place}) {
+			name := strings.TrimSuffix(e.Name+"@"+origin, "@")
+			if m, _ := x.choose(name); slices.Equal(m.Places, []int{place}) {
 				return name
 			}
 		}

@@ -40,3 +40,15 @@ func TestWhatANameFinds(t *testing.T) {
 		}
 	}
 }
+
+func TestNamesakesWhoseOriginsHaveAnAtSignAreNumbered(t *testing.T) {
+	var x Index
+	for _, origin := range []string{"ecu@", "rig@can1"} {
+		x.Add(Entry{Name: "rpm", Origins: []string{origin}})
+	}
+	for place, want := range []string{"rpm@1", "rpm@2"} {
+		if got := x.Unique(place); got != want || x.Find(got).Places[0] != place {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
