@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,15 +55,12 @@ func (c clusterFlags) connect() (conn *nats.Conn, replicas int, err error) {
 	}
 	if c.CA != "" {
 		options = append(options, nats.RootCAs(c.CA))
-	} else if c.NATS == "" {
-		// The hub's certificate has its public name, and this connection never leaves the machine.
-		options = append(options, func(o *nats.Options) error {
-			o.TLSConfig = &tls.Config{InsecureSkipVerify: true}
-			return nil
-		})
 	}
-	url := cmp.Or(c.NATS, defaultNATS)
-	if conn, err = nats.Connect(url, options...); err != nil {
+	url, dial := cmp.Or(c.NATS, defaultNATS), nats.Connect
+	if c.NATS == "" && c.CA == "" {
+		dial = connectLocally
+	}
+	if conn, err = dial(url, options...); err != nil {
 		if errors.Is(err, nats.ErrAuthorization) {
 			return nil, 0, fmt.Errorf("%s: %w; give --user and --password-file of a worker", url, err)
 		}
@@ -72,6 +70,16 @@ func (c clusterFlags) connect() (conn *nats.Conn, replicas int, err error) {
 		return conn, 1, nil
 	}
 	return conn, 3, nil
+}
+
+// connectLocally reaches the hub on this machine, with TLS if it has a certificate.
+// That has the hub's public name, and is not checked: the connection never leaves the machine.
+func connectLocally(url string, options ...nats.Option) (*nats.Conn, error) {
+	conn, err := nats.Connect(url, append(slices.Clip(options), nats.Secure(&tls.Config{InsecureSkipVerify: true}))...)
+	if errors.Is(err, nats.ErrSecureConnWanted) {
+		return nats.Connect(url, options...)
+	}
+	return conn, err
 }
 
 // reconnectDelay is the pause after so many attempts to reach a server that has gone.

@@ -37,6 +37,19 @@ func TestTheHubCanBeOperated(t *testing.T) {
 	})
 }
 
+// Commands without --nats go this way.
+func TestTheLocalHubIsReachedWithOrWithoutACertificate(t *testing.T) {
+	t.Parallel()
+	cert, key := testenv.Certificate(t, "hub")
+	for _, flags := range [][]string{nil, {"--cert", cert, "--key", key}} {
+		conn := testenv.Must(connectLocally(serve(t, t.TempDir(), flags...).nats))(t)
+		if _, err := conn.TLSConnectionState(); (err == nil) != (flags != nil) {
+			t.Errorf("with the flags %q, TLS gives %v", flags, err)
+		}
+		conn.Close()
+	}
+}
+
 // A limit on the size of its files stands for the full disk. So its log goes through a pipe.
 func aFullDisk(t *testing.T) {
 	data, address := t.TempDir(), testenv.FreeAddress(t)
