@@ -151,7 +151,8 @@ const firstTime = 1_767_258_000
 func sampleRecord(n int) []byte {
 	return fmt.Appendf(nil, `{"time":%d,"engine":"truck-0001","nox_ppm":412.345,"lo_ppm":380.123,"hi_ppm":444.567,"uncalibrated_ppm":455.678,`+
 		`"measured_ppm":409.2275,"status":"calibrated","check":"ok","outside":false,"nox_g_per_h":512.345,"trip_g":123.456,`+
-		`"total_g":12345.67891,"total_lo_g":12100.1,"total_hi_g":12590.2}`+"\n", firstTime+n)
+		`"total_g":12345.67891,"total_lo_g":12100.1,"total_hi_g":12590.2,"offset_free_ppm":421.987,"offset_free_lo_ppm":388.765,`+
+		`"offset_free_hi_ppm":455.432,"offset_free_g":12610.5,"offset_free_lo_g":12250.3,"offset_free_hi_g":12970.7}`+"\n", firstTime+n)
 }
 
 // publishRecords publishes the sample records from one number up to another, no faster than they are queued.
