@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"regexp"
 	"strings"
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/noxd-project/noxd/internal/charset"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 // file mirrors the TOML. A pointer is a key whose absence differs from its zero.
@@ -143,7 +143,7 @@ func defaults() *file {
 }
 
 // goType matches the Go names in the TOML library's messages, which mean nothing to a user.
-var goType = regexp.MustCompile(`(struct field \S+ of type |config\.)`)
+var goType = lazy.Regexp(`(struct field \S+ of type |config\.)`)
 
 // maxNesting is far above the two levels that a config has. The parser recurses on each.
 const maxNesting = 2000
@@ -165,7 +165,7 @@ func decode(name string, text []byte) (*file, error) {
 	}
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := bad.Position()
-		cause := goType.ReplaceAllString(strings.TrimPrefix(bad.Error(), "toml: "), "")
+		cause := goType().ReplaceAllString(strings.TrimPrefix(bad.Error(), "toml: "), "")
 		if strings.Contains(cause, "escape") || strings.Contains(cause, "hex") {
 			cause += "; put a Windows path, or a pattern, in single quotes"
 		}

@@ -39,57 +39,32 @@ type Probe struct {
 	tolerance  []float64 // by input
 	evaluation evaluation
 	relevance  []float64 // by input: the sum of its squared scales
-	dispersion float64   // the mean squared distance of a centre from their mean
 
-	inverseFactor simd.Matrix // L⁻¹, where L·Lᵀ is the landmarks' kernel matrix
-	toLandmarks   []float64   // k(u)
-	point         Point
+	geometry
+	toLandmarks []float64 // k(u)
+	point       Point
 }
-
-// These are empirical, and a stored calibration depends on them.
-const (
-	landmarks      = 32   // how many of the centres a Place refers to
-	placeWidth     = 1.5  // in dispersions: a few hundred ticks can only show a smooth correction
-	landmarkJitter = 1e-3 // on the diagonal of their kernel matrix, which so wide a kernel makes nearly singular
-)
 
 // Probe prepares for offsets on the given inputs, which are indices into Layout.Inputs.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (m *Model) Probe(inputs []int) *Probe {
-	features, count := m.spec.centres.Cols, min(landmarks, m.spec.centres.Rows)
+	count := min(landmarks, m.spec.centres.Rows)
 	p := &Probe{
-		model:         m,
-		inputs:        inputs,
-		tolerance:     make([]float64, len(m.spec.Shape.Inputs)),
-		evaluation:    evaluation{spec: &m.spec},
-		relevance:     make([]float64, len(m.spec.Shape.Inputs)),
-		inverseFactor: simd.NewMatrix(count, count),
-		toLandmarks:   make([]float64, count),
-		point:         Point{Place: make([]float64, count)},
+		model:       m,
+		inputs:      inputs,
+		tolerance:   make([]float64, len(m.spec.Shape.Inputs)),
+		evaluation:  evaluation{spec: &m.spec},
+		relevance:   make([]float64, len(m.spec.Shape.Inputs)),
+		geometry:    m.spec.geometry(),
+		toLandmarks: make([]float64, count),
+		point:       Point{Place: make([]float64, count)},
 	}
 	p.point.Trends = make([]float64, min(2, m.spec.Shape.Ticks)*len(p.relevance))
 	for f, scale := range m.spec.Scales {
 		p.relevance[f%len(p.relevance)] += scale * scale
 	}
-	mean := make([]float64, features)
-	for n := range m.spec.centres.Rows {
-		floats.AddScaled(mean, 1/float64(m.spec.centres.Rows), m.spec.centres.Row(n))
-	}
-	p.dispersion = max(1e-9, -2*floats.Sum(m.spec.halfNorms)/float64(m.spec.centres.Rows)-floats.Dot(mean, mean))
-	for i := range count {
-		for j := range count {
-			distance := floats.Distance(m.spec.centres.Row(i), m.spec.centres.Row(j), 2)
-			p.inverseFactor.Row(i)[j] = p.localKernel(distance * distance)
-		}
-		p.inverseFactor.Row(i)[i] += landmarkJitter
-	}
-	new(simd.Solver).InvertFactor(p.inverseFactor) // positive definite, with the jitter
 	return p
-}
-
-func (p *Probe) localKernel(squaredDistance float64) float64 {
-	return math.Exp(-squaredDistance / (placeWidth * p.dispersion))
 }
 
 // Allow says by how much each offset may be wrong. A value that is no further out than that does not make a point

@@ -2,6 +2,7 @@ package predictor
 
 import (
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -22,13 +23,16 @@ type process struct {
 
 	hyper hyperparameters // only while it is trained
 
-	packed    *simd.Packed // the centres' transpose
-	halfNorms []float64    // −|centre|²/2
+	packed    *simd.Packed    // the centres' transpose
+	halfNorms []float64       // −|centre|²/2
+	geometry  func() geometry // worked out on first need
 }
 
 // prepare derives what evaluation needs from what is stored.
 func (p *process) prepare() {
-	p.packed, p.halfNorms = new(simd.Packed).Pack(p.centres.T()), halfNorms(p.centres)
+	centres, norms := p.centres, halfNorms(p.centres)
+	p.packed, p.halfNorms = new(simd.Packed).Pack(centres.T()), norms
+	p.geometry = sync.OnceValue(func() geometry { return newGeometry(centres, norms) })
 }
 
 // halfNorms returns −|row|²/2 for each row.

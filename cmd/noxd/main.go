@@ -1,7 +1,10 @@
 // Noxd is a virtual NOx sensor for an engine. Run "noxd --help" for its commands.
 package main
 
-import "github.com/noxd-project/noxd/cmd/internal/cli"
+import (
+	"github.com/noxd-project/noxd/cmd/internal/cli"
+	_ "github.com/noxd-project/noxd/cmd/internal/hugeheap" // for a quicker start
+)
 
 func main() {
 	cli.Main("noxd", description, new(commands))

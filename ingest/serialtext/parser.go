@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/noxd-project/noxd/ingest"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 type parser struct {
@@ -82,10 +82,10 @@ func (p *parser) object(dst []ingest.Sample, line []byte) ([]ingest.Sample, erro
 
 // pair takes a comma that a digit follows into the value, so that the decimal comma of "nox=12,5" is refused
 // instead of read as 12.
-var pair = regexp.MustCompile(`([^\s,;=]+)\s*=\s*((?:[^\s,;]|,\d)*)`)
+var pair = lazy.Regexp(`([^\s,;=]+)\s*=\s*((?:[^\s,;]|,\d)*)`)
 
 func (p *parser) pairs(dst []ingest.Sample, line string) (_ []ingest.Sample, err error) {
-	for _, match := range pair.FindAllStringSubmatch(line, -1) {
+	for _, match := range pair().FindAllStringSubmatch(line, -1) {
 		if dst, err = p.add(dst, match[1], match[2]); err != nil {
 			break
 		}

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/noxd-project/noxd/ingest/internal/text"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 // split appends a line's trimmed cells to dst[:0]. A cell cannot span lines, so a stray quote costs only its own.
@@ -98,12 +99,12 @@ var (
 	// thousands. The last is a hard space in Windows-1252.
 	tidy = strings.NewReplacer("−", "-", "\u00A0", "", "\u202F", "", "\u2009", "", "'", "", "’", "", "\xA0", "")
 
-	groupedBy = map[byte]*regexp.Regexp{
-		',': regexp.MustCompile(`^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$`),
-		'.': regexp.MustCompile(`^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$`),
-		' ': regexp.MustCompile(`^[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?$`),
+	groupedBy = map[byte]func() *regexp.Regexp{
+		',': lazy.Regexp(`^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$`),
+		'.': lazy.Regexp(`^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$`),
+		' ': lazy.Regexp(`^[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?$`),
 	}
-	withOneMark = regexp.MustCompile(`^[+-]?\d*([.,])\d+([eE][+-]?\d+)?$`)
+	withOneMark = lazy.Regexp(`^[+-]?\d*([.,])\d+([eE][+-]?\d+)?$`)
 )
 
 func otherMark(mark byte) byte { return '.' + ',' - mark }
@@ -117,14 +118,14 @@ func (n *notation) learn(raw []byte) {
 	}
 	cell := tidy.Replace(string(raw))
 	for _, mark := range []byte{',', '.'} {
-		if groupedBy[mark].MatchString(cell) {
+		if groupedBy[mark]().MatchString(cell) {
 			if strings.Count(cell, ",")+strings.Count(cell, ".") > 1 {
 				n.decimal, n.grouped = otherMark(mark), true
 			}
 			return
 		}
 	}
-	if match := withOneMark.FindStringSubmatch(cell); match != nil && !n.grouped && n.decimal != ',' {
+	if match := withOneMark().FindStringSubmatch(cell); match != nil && !n.grouped && n.decimal != ',' {
 		n.decimal = match[1][0]
 	}
 }
@@ -142,12 +143,12 @@ func (n notation) parse(cell []byte) (float64, error) {
 	if err != nil || n.decimal == ',' {
 		bare := tidy.Replace(string(cell))
 		switch {
-		case groupedBy[' '].MatchString(bare):
+		case groupedBy[' ']().MatchString(bare):
 			bare = strings.ReplaceAll(bare, " ", "")
-		case n.decimal == 0 && groupedBy[','].MatchString(bare), n.decimal == ',' && !n.grouped && groupedBy['.'].MatchString(bare) &&
+		case n.decimal == 0 && groupedBy[',']().MatchString(bare), n.decimal == ',' && !n.grouped && groupedBy['.']().MatchString(bare) &&
 			!strings.Contains(bare, ","):
 			return math.NaN(), errAmbiguous
-		case n.decimal != 0 && groupedBy[otherMark(n.decimal)].MatchString(bare):
+		case n.decimal != 0 && groupedBy[otherMark(n.decimal)]().MatchString(bare):
 			bare = strings.ReplaceAll(bare, string(otherMark(n.decimal)), "")
 		}
 		if n.decimal != '.' {

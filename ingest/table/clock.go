@@ -4,13 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/noxd-project/noxd/ingest/internal/text"
 	"github.com/noxd-project/noxd/internal/charset"
+	"github.com/noxd-project/noxd/internal/lazy"
 )
 
 // clock is a time column.
@@ -31,16 +31,16 @@ type progress struct {
 }
 
 var (
-	datePart = regexp.MustCompile(`^(\d{1,4})([-./])(\d{1,2})[-./](\d{1,4})(?:,? +|T|$)`)
-	timePart = regexp.MustCompile(`(?i)^(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)? ?([ap]m)? ?(?:Z|UTC|GMT)?(([+-]\d\d):?(\d\d)?)?$`)
-	hasColon = regexp.MustCompile(`^\d+:\d\d|\d:\d\d:\d\d|\d{4},? \d+:\d\d`)
+	datePart = lazy.Regexp(`^(\d{1,4})([-./])(\d{1,2})[-./](\d{1,4})(?:,? +|T|$)`)
+	timePart = lazy.Regexp(`(?i)^(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)? ?([ap]m)? ?(?:Z|UTC|GMT)?(([+-]\d\d):?(\d\d)?)?$`)
+	hasColon = lazy.Regexp(`^\d+:\d\d|\d:\d\d:\d\d|\d{4},? \d+:\d\d`)
 
 	errTime = errors.New("is not a time")
 )
 
 // looksLikeTime tells a time, in any unit or form, from a label.
 func looksLikeTime(cell []byte) bool {
-	return isNumber(cell) || bytes.ContainsAny(cell, ":-./") && (hasColon.Match(cell) || datePart.Match(cell))
+	return isNumber(cell) || bytes.ContainsAny(cell, ":-./") && (hasColon().Match(cell) || datePart().Match(cell))
 }
 
 func (c *clock) describeStamps() string {
@@ -62,7 +62,7 @@ func (c *clock) learn(cell []byte) {
 	if c.order != "" || len(cell) < shortestDate || bytes.IndexAny(cell[:3], "-./") < 1 {
 		return
 	}
-	if m := datePart.FindStringSubmatch(string(cell)); m != nil && len(m[1]) <= 2 {
+	if m := datePart().FindStringSubmatch(string(cell)); m != nil && len(m[1]) <= 2 {
 		if atoi(m[1]) > 12 || m[2] == "." {
 			c.order = "dmy"
 		} else if atoi(m[3]) > 12 {
@@ -92,10 +92,10 @@ func (c *clock) read(cells [][]byte, n notation) (time.Duration, error) {
 	if c.date >= 0 {
 		stamp = string(cellAt(cells, c.date)) + " " + stamp
 	}
-	date := datePart.FindStringSubmatch(stamp)
+	date := datePart().FindStringSubmatch(stamp)
 	if date == nil && len(stamp) > len("hh:mm:ss.mmm PM") {
 		stamp = withMonthNumber(charset.Legacy([]byte(stamp)))
-		date = datePart.FindStringSubmatch(stamp)
+		date = datePart().FindStringSubmatch(stamp)
 	}
 	if date == nil {
 		return c.undated(string(cell))
@@ -167,7 +167,7 @@ func (c *clock) midnight(m []string) (time.Duration, error) {
 }
 
 func timeOfDay(stamp string) (time.Duration, error) {
-	m := timePart.FindStringSubmatch(stamp)
+	m := timePart().FindStringSubmatch(stamp)
 	if m == nil || atoi(m[2]) > 59 || atoi(m[3]) > 60 {
 		return 0, errTime
 	}

@@ -131,7 +131,7 @@ func headerAt(lines []numberedLine, at int, separator byte, options Options) *he
 		return nil
 	}
 	sure := slices.ContainsFunc(h.times, timeName.sure)
-	if slices.ContainsFunc(cells, func(cell []byte) bool { return looksLikeTime(cell) && (!sure || timePart.Match(cell)) }) {
+	if slices.ContainsFunc(cells, func(cell []byte) bool { return looksLikeTime(cell) && (!sure || timePart().Match(cell)) }) {
 		return nil // a title, such as "Start time,10:00:00"
 	}
 	h.rows = [][]string{labelsOf(cells, len(cells))}

@@ -8,12 +8,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/noxd-project/noxd/cmd/internal/desk/offline"
 	"github.com/noxd-project/noxd/cmd/internal/emissions"
+	"github.com/noxd-project/noxd/internal/lazy"
 	"github.com/noxd-project/noxd/recording"
 	"github.com/noxd-project/noxd/sensor"
 	"github.com/noxd-project/noxd/sensor/verdict"
@@ -35,12 +35,12 @@ func (e Engine) Paths(dir string) []string {
 	return paths
 }
 
-var digits = regexp.MustCompile(`\d+`)
+var digits = lazy.Regexp(`\d+`)
 
 // natural orders names as people number them, with 9 before 10.
 func natural(a, b string) int {
 	pad := func(name string) string {
-		return digits.ReplaceAllStringFunc(name, func(n string) string { return fmt.Sprintf("%020s", n) })
+		return digits().ReplaceAllStringFunc(name, func(n string) string { return fmt.Sprintf("%020s", n) })
 	}
 	return cmp.Or(strings.Compare(pad(a), pad(b)), strings.Compare(a, b))
 }
