@@ -22,12 +22,10 @@ func TestKSAgreesWithGonumAndItsBoundNeverOverstates(t *testing.T) {
 			observed[i], simulated[i] = math.Round(3*rng.NormFloat64()), shift+3*rng.NormFloat64() // with ties
 		}
 		r, counts := newRanker(observed), make([]int32, n+1)
-		want := int(math.Round(float64(n) * stat.KolmogorovSmirnov(r.sorted, nil, slices.Sorted(slices.Values(simulated)), nil)))
-		lowest, highest := n, 0
-		for i, v := range simulated {
-			counts[r.rank(v)]++
-			lowest, highest = min(lowest, r.rank(v)), max(highest, r.rank(v))
-			if got := distance(counts, lowest, highest, n-1-i); got > want || i == n-1 && got != want {
+		want := int(math.Round(float64(n) * stat.KolmogorovSmirnov(slices.Sorted(slices.Values(observed)), nil, slices.Sorted(slices.Values(simulated)), nil)))
+		for i := range simulated {
+			r.count(counts, simulated[i:i+1])
+			if got := distance(counts); got > want || i == n-1 && got != want {
 				t.Fatalf("after %d of %d: got %d, want %d", i+1, n, got, want)
 			}
 		}

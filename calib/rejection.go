@@ -64,7 +64,7 @@ func newRejection(p problem) *rejection {
 		size = max(1, size/4)
 	}
 	r.stages = make([]stage, len(stages))
-	shared := p.model.Sweep(nil, shifts)
+	shared := p.model.QuickSweep(nil, shifts)
 	_ = parallel.For(context.Background(), len(stages), func(i int) { // it fails only with its context
 		for ticks := range slices.Chunk(stages[i], size) {
 			r.stages[i] = append(r.stages[i], part{shared.Over(pick(p.segment.Windows, ticks)), len(ticks)})
@@ -127,7 +127,7 @@ func (r *rejection) run(ctx context.Context) (*Posterior, error) {
 		Draws:         draws,
 		EffectiveSize: float64(len(draws)),
 		NoisePPM:      r.options.NoisePPM,
-		Tolerance:     float64(limit) / float64(len(r.ranker.sorted)),
+		Tolerance:     float64(limit) / float64(r.ranker.size),
 	}, nil
 }
 
@@ -186,7 +186,6 @@ const batchDraws = 128
 type batch struct {
 	sources      [batchDraws]rand.PCG
 	counts       [batchDraws][]int32
-	ranks        [batchDraws][2]int // the lowest and the highest so far
 	nox, offsets [][]float64
 	alive        []int
 }
@@ -202,8 +201,7 @@ func (r *rejection) try(ctx context.Context, phase, first, count, limit int) ([]
 		for i := range part {
 			stream(&b.sources[i], r.options.Seed, phase, first+n*batchDraws+i)
 			r.prior.draw(part[i].theta, rand.New(&b.sources[i]))
-			b.counts[i] = append(b.counts[i][:0], make([]int32, len(r.ranker.sorted)+1)...)
-			b.ranks[i] = [2]int{len(r.ranker.sorted), 0}
+			b.counts[i] = append(b.counts[i][:0], make([]int32, r.ranker.size+1)...)
 		}
 		for _, high := range []bool{false, true} {
 			b.alive = b.alive[:0]
@@ -221,34 +219,38 @@ func (r *rejection) simulate(b *batch, attempts []attempt, limit int, fromTheTop
 	if b.nox == nil {
 		b.nox = newTable(batchDraws, r.stages[0][0].ticks)
 	}
-	pending := len(r.ranker.sorted)
+	done := 0
 	for n := range r.stages {
 		if fromTheTop {
 			n = len(r.stages) - 1 - n
 		}
 		for _, part := range r.stages[n] {
-			if pending -= part.ticks; len(b.alive) > 0 {
-				r.simulatePart(b, attempts, part, pending)
-				b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return attempts[i].distance > limit })
+			if done += part.ticks; len(b.alive) > 0 {
+				r.simulatePart(b, attempts, part)
+				b.alive = slices.DeleteFunc(b.alive, func(i int) bool {
+					// Further from the end, the observed values are too many for a lead above the limit.
+					attempts[i].distance = lead(b.counts[i], fromTheTop, done-limit)
+					return attempts[i].distance > limit
+				})
 			}
 		}
 	}
+	for _, i := range b.alive {
+		attempts[i].distance = distance(b.counts[i])
+	}
 }
 
-func (r *rejection) simulatePart(b *batch, attempts []attempt, part part, pending int) {
+func (r *rejection) simulatePart(b *batch, attempts []attempt, part part) {
 	b.offsets = b.offsets[:0]
 	for _, i := range b.alive {
 		b.offsets = append(b.offsets, attempts[i].theta[1:])
 	}
 	part.sweep.Predict(b.nox, b.offsets)
 	for row, i := range b.alive {
-		rng, alpha, counts := rand.New(&b.sources[i]), attempts[i].theta[0], b.counts[i]
-		lowest, highest := b.ranks[i][0], b.ranks[i][1]
-		for _, nox := range b.nox[row][:part.ticks] {
-			rank := r.ranker.rank(nox + alpha + r.options.NoisePPM*rng.NormFloat64())
-			counts[rank]++
-			lowest, highest = min(lowest, rank), max(highest, rank)
+		rng, alpha, nox := rand.New(&b.sources[i]), attempts[i].theta[0], b.nox[row][:part.ticks]
+		for t := range nox {
+			nox[t] = nox[t] + alpha + r.options.NoisePPM*rng.NormFloat64()
 		}
-		b.ranks[i], attempts[i].distance = [2]int{lowest, highest}, distance(counts, lowest, highest, pending)
+		r.ranker.count(b.counts[i], nox)
 	}
 }

@@ -60,7 +60,7 @@ func newShift(m *Model, shifts []Shift) *shift {
 			s.factors = s.factors && m.spec.transform(f).Kind == linear
 		}
 	}
-	s.moved = sync.OnceValue(s.packMoved)
+	s.moved = sync.OnceValue(func() *simd.Packed { return new(simd.Packed).Pack(s.movedCentres().T()) })
 	dots := simd.NewMatrix(m.spec.centres.Rows, len(inputs))
 	s.maxCentreDots = make([]float64, len(inputs))
 	s.norms, s.trends = make([]float64, len(inputs)), make([]float64, len(inputs))
@@ -78,7 +78,8 @@ func newShift(m *Model, shifts []Shift) *shift {
 	return s
 }
 
-func (s *shift) packMoved() *simd.Packed {
+// movedCentres returns the moved features of each centre, and then a 1.
+func (s *shift) movedCentres() simd.Matrix {
 	centres := s.model.spec.centres
 	moved := simd.NewMatrix(centres.Rows, len(s.features)+1)
 	for n := range centres.Rows {
@@ -87,7 +88,7 @@ func (s *shift) packMoved() *simd.Packed {
 		}
 		moved.Row(n)[len(s.features)] = 1
 	}
-	return new(simd.Packed).Pack(moved.T())
+	return moved
 }
 
 // project sets dst to d·u per unit of each input's offset.
@@ -182,40 +183,34 @@ func (s *shift) setKernel(w *windowTerms) {
 	logKernel(w.kernel, w.u, m.spec.packed, m.spec.halfNorms)
 }
 
-// directRows is how many offsets the direct form takes at once; their kernel rows fit the cache.
-const directRows = 16
-
 // directScratch is the working storage of the direct form.
 type directScratch struct{ byInput, moved, kernel simd.Matrix }
 
 // set prepares for some offsets, one in each row.
 func (scratch *directScratch) set(s *shift, offsets simd.Matrix) {
+	scratch.transpose(offsets)
+	scratch.moved = scratch.moved.Resized(len(s.features)+1, offsets.Rows)
+}
+
+// transpose sets byInput.
+func (scratch *directScratch) transpose(offsets simd.Matrix) {
 	scratch.byInput = scratch.byInput.Resized(offsets.Cols, offsets.Rows)
 	for i := range offsets.Rows {
 		for j, b := range offsets.Row(i) {
 			scratch.byInput.Row(j)[i] = b
 		}
 	}
-	scratch.moved = scratch.moved.Resized(len(s.features)+1, offsets.Rows)
-	scratch.kernel = scratch.kernel.Resized(directRows, s.model.spec.centres.Rows)
 }
 
 // direct sets means[i] to the process's mean at the window under the i'th of the offsets that the scratch is set to.
 func (s *shift) direct(means []float64, w *windowTerms, scratch *directScratch) {
-	m := s.model
 	s.move(scratch.moved, means, w, scratch.byInput)
-	u := scratch.moved.T()
-	for first := 0; first < len(means); first += directRows {
-		rows := min(directRows, len(means)-first)
-		kernel := scratch.kernel.Block(0, 0, rows, scratch.kernel.Cols)
-		for i := range rows {
-			copy(kernel.Row(i), w.kernel.Row(0))
-		}
-		simd.MulAdd(kernel, u.Block(first, 0, rows, u.Cols), s.moved())
-		for i := range rows {
-			means[first+i] += simd.ExpDot(kernel.Row(i), m.spec.weights)
-		}
-	}
+	s.addKernels(means, w, scratch)
+}
+
+// addKernels adds the kernel's part to the means, for the offsets that move has put in the scratch.
+func (s *shift) addKernels(means []float64, w *windowTerms, scratch *directScratch) {
+	simd.ProductExpDot(means, scratch.moved.T(), s.moved(), w.kernel.Row(0), s.model.spec.weights, &scratch.kernel)
 }
 
 // move fills a column of dst for each offset, with the moved features and then −|u|²/2, and sets linear to the

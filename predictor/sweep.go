@@ -24,6 +24,10 @@ type Sweep struct {
 
 	terms func() []windowTerms // for the direct form, made on first need
 
+	shortcuts
+	coefficients simd.Packed   // by term of the series and window
+	singleTerms  []singleTerms // by window
+
 	// For the factored form:
 	kernels simd.Packed // by centre and window: weight·k(u, c)
 	dots    simd.Packed // by input and window: d·u per unit of offset
@@ -31,28 +35,52 @@ type Sweep struct {
 	linear  []float64   // by window
 }
 
+// shortcuts are the forms of a QuickSweep. Each is nil where it does not serve.
+type shortcuts struct {
+	series *series // in place of the factored form
+	single *single // in place of the direct form
+}
+
+// quickError is the error that a shortcut may have, as a share of the range of the process's output. For NOx that spans
+// 1,000 ppm it is about 1 ppm at the very worst, where an engine's noise is tens of ppm.
+const quickError = 1e-3
+
 // sweepScratches is shared by all sweeps: a calibration uses many in turn, and fresh memory is slow to touch.
 var sweepScratches sync.Pool
 
 type sweepScratch struct {
 	offsets, factors, sums, scales simd.Matrix
 	direct                         directScratch
+	single                         singleScratch
+	kernels                        simd.Packed
 }
 
 // Sweep prepares for offsets on the given inputs. It keeps the windows.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
 func (m *Model) Sweep(windows [][]float64, inputs []Shift) *Sweep {
-	return newShift(m, inputs).sweep(windows)
+	return newShift(m, inputs).sweep(windows, shortcuts{})
+}
+
+// QuickSweep is Sweep for many thousands of offsets. Where that is quicker, it sums a power series or works in
+// single precision, and errs by at most a thousandth of the range of the process's output.
+//
+// Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
+func (m *Model) QuickSweep(windows [][]float64, inputs []Shift) *Sweep {
+	s, allowed := newShift(m, inputs), quickError*(m.spec.Limits.Max-m.spec.Limits.Min)
+	if s.factors {
+		return s.sweep(windows, shortcuts{series: newSeries(s, allowed)})
+	}
+	return s.sweep(windows, shortcuts{single: newSingle(s, allowed)})
 }
 
 // Over returns a sweep of other windows, which shares what it can with this one.
 //
 // Plumbing: kept as it is for noxd's own packages; to embed a NOx sensor, use package sensor.
-func (w *Sweep) Over(windows [][]float64) *Sweep { return w.shift.sweep(windows) }
+func (w *Sweep) Over(windows [][]float64) *Sweep { return w.shift.sweep(windows, w.shortcuts) }
 
-func (s *shift) sweep(windows [][]float64) *Sweep {
-	m, w := s.model, &Sweep{shift: s, windows: windows, maxDots: make([]float64, len(s.inputs))}
+func (s *shift) sweep(windows [][]float64, quick shortcuts) *Sweep {
+	m, w := s.model, &Sweep{shift: s, windows: windows, shortcuts: quick, maxDots: make([]float64, len(s.inputs))}
 	w.terms = sync.OnceValue(func() []windowTerms {
 		terms := make([]windowTerms, len(windows))
 		for t, window := range windows {
@@ -75,6 +103,11 @@ func (s *shift) sweep(windows [][]float64) *Sweep {
 	}
 	if s.factors && len(windows) > 0 {
 		w.prepareFactored()
+	}
+	if w.single != nil {
+		for _, terms := range w.terms() {
+			w.singleTerms = append(w.singleTerms, s.newSingleTerms(&terms))
+		}
 	}
 	return w
 }
@@ -100,6 +133,11 @@ func (w *Sweep) prepareFactored() {
 		simd.Exp(kernels.Row(centre))
 		floats.Scale(weight, kernels.Row(centre))
 	}
+	if w.series != nil && floats.Dot(w.series.largest, w.maxDots)+floats.Dot(w.series.largest, s.maxCentreDots) < maxSeriesExponent {
+		w.coefficients.Pack(w.series.coefficients(scratch.kernels.Pack(kernels), dots))
+		return
+	}
+	w.series = nil
 	w.kernels.Pack(kernels)
 	w.dots.Pack(dots.T())
 }
@@ -119,19 +157,52 @@ func (w *Sweep) Predict(nox, offsets [][]float64) {
 	s := w.shift
 	scratch := takeSweepScratch()
 	defer sweepScratches.Put(scratch)
-	gather(&scratch.offsets, offsets, len(s.inputs))
-	factored := s.factors
-	for i := range offsets {
-		factored = factored && s.canFactor(scratch.offsets.Row(i), w.maxDots)
-	}
-	if factored {
-		w.factored(nox, scratch)
-	} else {
-		w.direct(nox, scratch)
+	form, rows := w.formFor(offsets)
+	for first := 0; first < len(offsets); first += rows {
+		gather(&scratch.offsets, offsets[first:min(first+rows, len(offsets))], len(s.inputs))
+		form(w, nox[first:], scratch)
 	}
 	for i := range offsets {
 		s.model.spec.toPPM(nox[i][:len(w.windows)])
 		floats.Add(nox[i][:len(w.added)], w.added)
+	}
+}
+
+// formFor returns the quickest form that holds for all the offsets, and how many of them it takes at once.
+func (w *Sweep) formFor(offsets [][]float64) (form func(*Sweep, [][]float64, *sweepScratch), rows int) {
+	const cached = 64 // offsets whose factors, or terms, fit the cache
+	holds := w.shift.factors && len(w.windows) > 0
+	for _, b := range offsets {
+		if w.series != nil {
+			holds = holds && w.series.covers(b)
+		} else {
+			holds = holds && w.shift.canFactor(b[:len(w.maxDots)], w.maxDots)
+		}
+	}
+	switch {
+	case !holds:
+		return (*Sweep).direct, len(offsets)
+	case w.series != nil:
+		return (*Sweep).summed, cached
+	}
+	return (*Sweep).factored, cached
+}
+
+func (w *Sweep) summed(means [][]float64, scratch *sweepScratch) {
+	offsets := scratch.offsets
+	scratch.direct.transpose(offsets)
+	scratch.factors = scratch.factors.Resized(len(w.series.terms), offsets.Rows)
+	scratch.sums = scratch.sums.Resized(offsets.Rows, len(w.windows))
+	for i := range offsets.Rows {
+		exponent, trend := w.shift.offsetTerms(offsets.Row(i))
+		scratch.factors.Row(0)[i] = exponent
+		floats.AddConst(trend, scratch.sums.Row(i))
+	}
+	simd.Exp(scratch.factors.Row(0))
+	w.series.fill(scratch.factors, scratch.direct.byInput)
+	simd.MulAdd(scratch.sums, scratch.factors.T(), &w.coefficients)
+	for i := range offsets.Rows {
+		floats.AddTo(means[i][:len(w.linear)], scratch.sums.Row(i), w.linear)
 	}
 }
 
@@ -158,7 +229,10 @@ func (w *Sweep) direct(means [][]float64, scratch *sweepScratch) {
 	terms, column := w.terms(), scratch.sums.Row(0)
 	scratch.direct.set(w.shift, scratch.offsets)
 	for t := range terms {
-		w.shift.direct(column, &terms[t], &scratch.direct)
+		w.shift.move(scratch.direct.moved, column, &terms[t], scratch.direct.byInput)
+		if w.single == nil || !w.single.add(column, &w.singleTerms[t], scratch.direct.moved, &scratch.single) {
+			w.shift.addKernels(column, &terms[t], &scratch.direct)
+		}
 		for i, mean := range column {
 			means[i][t] = mean
 		}

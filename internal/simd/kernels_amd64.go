@@ -76,6 +76,46 @@ func (s instructionSet) negativeRoot(x []float64, factor float64) {
 	negativeRootAVX2(&x[0], len(x), factor)
 }
 
+// mulTo returns how many elements it has done.
+func (s instructionSet) mulTo(dst, x, y []float64) int {
+	whole := len(dst) &^ (expLanes - 1)
+	if s == plainGo || whole == 0 {
+		return 0
+	}
+	mulToAVX2(&dst[0], &x[0], &y[0], whole)
+	return whole
+}
+
+// productExpDot reports whether it has a kernel for these shapes, and has done the work.
+func (s instructionSet) productExpDot(sums []float64, a Matrix, b *Packed, start, w []float64) bool {
+	if s != avx512 || len(b.panels) == 0 || b.cols%s.tileCols() != 0 {
+		return false
+	}
+	for i := 0; i < a.Rows; {
+		rows, aRow := tileRows, a.rowStep
+		if i+tileRows > a.Rows {
+			rows, aRow = 1, 0 // as in mulPanel
+		}
+		var tile [tileRows]float64
+		productExpDotAVX512(&tile[0], a.Cols, &a.data[i*a.rowStep], aRow, a.colStep, &b.panels[0], &start[0], &w[0], b.cols,
+			&expConstants[0], &expSixteenths[0])
+		for _, sum := range tile[:rows] {
+			sums[i] += sum
+			i++
+		}
+	}
+	return true
+}
+
+//go:noescape
+func productExpm1DotAVX512(sums *float32, depth int, a *float32, aRow, aCol int, b, w *float32, cols int, constants *float32)
+
+//go:noescape
+func productExpDotAVX512(sums *float64, depth int, a *float64, aRow, aCol int, b, start, w *float64, cols int, constants, table *float64)
+
+//go:noescape
+func mulToAVX2(dst, x, y *float64, n int)
+
 //go:noescape
 func negativeRootAVX2(x *float64, n int, factor float64)
 

@@ -36,3 +36,9 @@ func expNEON(x *float64, n int, constants *float64)
 func expDotNEON(x, w *float64, n int, constants *float64) float64
 
 func (instructionSet) negativeRoot(x []float64, factor float64) { negativeRootGo(x, factor) }
+
+func (instructionSet) mulTo(_, _, _ []float64) int { return 0 }
+
+func (instructionSet) productExpDot([]float64, Matrix, *Packed, []float64, []float64) bool {
+	return false
+}

@@ -128,3 +128,28 @@ func Mul(a, b Matrix) Matrix {
 	MulAdd(c, a, new(Packed).Pack(b))
 	return c
 }
+
+// ProductExpDot adds Σⱼ w[j]·exp(start[j] + (a·b)ᵢⱼ) to sums[i], for each row i of a, with the exponent clamped as in Exp.
+// It may resize and overwrite scratch.
+func ProductExpDot(sums []float64, a Matrix, b *Packed, start, w []float64, scratch *Matrix) {
+	if a.Cols != b.rows || len(sums) != a.Rows || len(start) != b.cols || len(w) != b.cols {
+		panic("simd: mismatched shapes")
+	}
+	if active.productExpDot(sums, a, b, start, w) {
+		return
+	}
+	const cached = 16 // rows of the product that fit the cache
+	if scratch.Rows != cached || scratch.Cols != b.cols {
+		*scratch = scratch.Resized(cached, b.cols)
+	}
+	for first := 0; first < a.Rows; first += cached {
+		rows := min(cached, a.Rows-first)
+		for i := range rows {
+			copy(scratch.Row(i), start)
+		}
+		MulAdd(scratch.Block(0, 0, rows, b.cols), a.Block(first, 0, rows, a.Cols), b)
+		for i := range rows {
+			sums[first+i] += ExpDot(scratch.Row(i), w)
+		}
+	}
+}

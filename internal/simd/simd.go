@@ -117,3 +117,11 @@ func negativeRootGo(x []float64, factor float64) {
 		}
 	}
 }
+
+// MulTo sets dst[i] to x[i]·y[i]. x and y must be at least as long as dst.
+func MulTo(dst, x, y []float64) {
+	x, y = x[:len(dst)], y[:len(dst)]
+	for i := active.mulTo(dst, x, y); i < len(dst); i++ {
+		dst[i] = x[i] * y[i]
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -87,6 +88,66 @@ func TestExpMatchesTheStandardLibrary(t *testing.T) {
 	})
 }
 
+func TestProductExpDotMatchesItsDefinition(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		var scratch Matrix
+		for trial := range 40 {
+			rows, depth, cols := 1+rng.IntN(40), 1+rng.IntN(12), 1+rng.IntN(100)
+			if trial%4 > 0 {
+				cols = 32 * (1 + rng.IntN(4)) // whole panels, which have a kernel of their own
+			}
+			a, b, v := random(rng, rows, depth), random(rng, depth, cols), random(rng, 2, cols)
+			if trial%2 == 1 {
+				a = random(rng, depth, rows).T()
+			}
+			start, w, before := v.Row(0), v.Row(1), random(rng, 1, rows).Row(0)
+			start[0] = -1e9
+			got := slices.Clone(before)
+			ProductExpDot(got, a, new(Packed).Pack(b), start, w, &scratch)
+			var product mat.Dense
+			product.Mul(dense(a), dense(b))
+			for i, want := range before {
+				size := 1.0
+				for j := range cols {
+					term := w[j] * math.Exp(start[j]+product.At(i, j))
+					want, size = want+term, size+math.Abs(term)
+				}
+				if !(math.Abs(got[i]-want) < 1e-12*size) {
+					t.Fatalf("row %d of %d×%d×%d gives %g, want %g", i, rows, depth, cols, got[i], want)
+				}
+			}
+		}
+	})
+}
+
+func TestSinglePrecisionMatchesItsDefinition(t *testing.T) {
+	if active != avx512 {
+		t.Skip("only AVX-512 has a kernel for it")
+	}
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 40 {
+		rows, depth, cols := 1+rng.IntN(40), 1+rng.IntN(40), 1+rng.IntN(200)
+		a, b, w := random(rng, depth, rows), random(rng, depth, cols), random(rng, 1, cols).Row(0)
+		var product mat.Dense
+		product.Mul(dense(a.T()), dense(b))
+		scale, steps := Expm1Limit/max(mat.Max(&product), -mat.Min(&product)), make([]float32, len(a.data))
+		for i, v := range a.data {
+			steps[i] = float32(scale * v)
+		}
+		got := make([]float32, rows)
+		NewSingle(b).ProductExpm1Dot(got, steps, SingleWeights(w))
+		for i := range got {
+			want := 0.0
+			for j := range cols {
+				want += w[j] * math.Expm1(scale*product.At(i, j))
+			}
+			if !(math.Abs(float64(got[i])-want) < 0x1p-20*floats.Norm(w, 2)) {
+				t.Fatalf("sum %d of %d×%d×%d is %g, want %g", i, rows, depth, cols, got[i], want)
+			}
+		}
+	}
+}
+
 func TestNegativeRootMatchesItsDefinition(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		x := random(rng, 1, 43).Row(0)
@@ -95,6 +156,20 @@ func TestNegativeRootMatchesItsDefinition(t *testing.T) {
 		for i, v := range x {
 			if want := -math.Sqrt(max(0, -6*v)); got[i] != want {
 				t.Fatalf("%g gives %g, want %g", v, got[i], want)
+			}
+		}
+	})
+}
+
+func TestMulToMatchesGonumAndStaysInItsSlice(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for n := range 40 {
+			m := random(rng, 3, 41)
+			want := slices.Clone(m.Row(0))
+			floats.MulTo(want[:n], m.Row(1)[:n], m.Row(2)[:n])
+			MulTo(m.Row(0)[:n], m.Row(1), m.Row(2))
+			if !slices.Equal(m.Row(0), want) {
+				t.Fatalf("%d elements give %v, want %v", n, m.Row(0), want)
 			}
 		}
 	})
