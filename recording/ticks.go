@@ -130,9 +130,11 @@ func (t *ticker) checkUnits(rows rowReader) error {
 		Unit(signal int) (written, plain string)
 	})
 	for i, signal := range t.signals {
-		written, plain := UnitOnABus(signal), ""
+		var written, plain string
 		if states {
 			written, plain = stated.Unit(i)
+		} else {
+			written = UnitOnABus(signal)
 		}
 		if plain != "" && t.units[i] != "" && plain != t.units[i] {
 			return fmt.Errorf("it has %q in %s, and an earlier log has it in %s; convert one of them", signal.Key(), plain, t.units[i])

@@ -40,7 +40,7 @@ func (b *batchCommand) Run(ctx context.Context) error {
 	}
 	rows, bar := make([][]batch.Row, len(engines)), cli.NewBar("checking", int64(len(engines)))
 	err = parallel.For(ctx, len(engines), func(i int) {
-		rows[i] = reports.Check(ctx, template, b.Folder, engines[i])
+		rows[i] = batch.Check(ctx, template, b.Folder, engines[i], reports)
 		bar.Add(1)
 	})
 	if bar.Clear(); err != nil {

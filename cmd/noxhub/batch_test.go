@@ -67,7 +67,7 @@ func TestKillingAWorkerChangesNoResult(t *testing.T) {
 	testenv.Check(t, os.WriteFile(filepath.Join(args[4], "truck-1", "11.log"), []byte("junk"), 0o644))
 	var rows []batch.Row
 	for _, engine := range testenv.Must(batch.Scan(args[4]))(t) {
-		rows = append(rows, batch.Check(t.Context(), testenv.Must(sensor.Load(args[1], args[3]))(t), args[4], engine)...)
+		rows = append(rows, batch.Check(t.Context(), testenv.Must(sensor.Load(args[1], args[3]))(t), args[4], engine, nil)...)
 	}
 	var local strings.Builder
 	testenv.Check(t, batch.Output{JSON: true}.Write(&local, rows))

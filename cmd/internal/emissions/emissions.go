@@ -123,29 +123,45 @@ func (r Results) TripTable() [][]string {
 // WithFigures adds to a table a column for each figure that any of the masses has. Each row after the headings has a
 // mass, which may be nil.
 func WithFigures(rows [][]string, masses []*sensor.Mass) [][]string {
-	var cells [][]Cell
-	for _, m := range masses {
-		cells = append(cells, Cells(m))
-	}
-	for i, name := range Columns() {
-		if !slices.ContainsFunc(cells, func(row []Cell) bool { return row[i].Value != nil }) {
-			continue
-		}
-		rows[0] = append(rows[0], name)
-		for n := range cells {
-			rows[n+1] = append(rows[n+1], cells[n][i].Text)
+	headings, cells := Known(masses, Columns())
+	rows[0] = append(rows[0], headings...)
+	for n, row := range cells {
+		for _, cell := range row {
+			rows[n+1] = append(rows[n+1], cell.Text)
 		}
 	}
 	return rows
+}
+
+// Known returns those of the wanted columns in which any of the masses has a value, and each mass's cells in them.
+func Known(masses []*sensor.Mass, wanted []string) (headings []string, cells [][]Cell) {
+	all, cells := make([][]Cell, len(masses)), make([][]Cell, len(masses))
+	for n, m := range masses {
+		all[n] = Cells(m)
+	}
+	for i, name := range Columns() {
+		if slices.Contains(wanted, name) && slices.ContainsFunc(all, func(row []Cell) bool { return row[i].Value != nil }) {
+			headings = append(headings, name)
+			for n := range cells {
+				cells[n] = append(cells[n], all[n][i])
+			}
+		}
+	}
+	return headings, cells
+}
+
+// WriteRows prints a table for a tabwriter to align.
+func WriteRows(w io.Writer, rows [][]string) {
+	for _, row := range rows {
+		fmt.Fprintln(w, strings.Join(row, "\t"))
+	}
 }
 
 // WriteText prints the results for a terminal.
 func (r Results) WriteText(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	write := func(rows [][]string) {
-		for _, row := range rows {
-			fmt.Fprintln(table, strings.Join(row, "\t"))
-		}
+		WriteRows(table, rows)
 		fmt.Fprintln(table)
 	}
 	if totals := r.Totals(); totals != nil {

@@ -9,7 +9,8 @@ import (
 	"github.com/noxd-project/noxd/sensor"
 )
 
-const none = "–"
+// None stands in a table for a value that is not known.
+const None = "–"
 
 // Share writes a share of the time. Nothing short of the whole is 100 %, and nothing above none is 0 %.
 func Share(percent float64) string {
@@ -69,7 +70,7 @@ func (f figure) amount() string { return f.text(*f.value) + f.unit }
 func (f figure) interval() string {
 	switch {
 	case f.hi == nil:
-		return none
+		return None
 	case f.lo == nil:
 		return "up to " + f.text(*f.hi)
 	}
@@ -85,7 +86,7 @@ const Legend = "± gives the 95 % interval. A figure that covers less than 98 % 
 // cell writes the figure in short.
 func (f figure) cell() string {
 	if f.value == nil {
-		return none
+		return None
 	}
 	text := f.text(*f.value)
 	if half := f.halfWidth(); half > 0 {
@@ -109,7 +110,7 @@ type Cell struct {
 // Cells returns the figures by the names that Columns has. m may be nil.
 func Cells(m *sensor.Mass) []Cell {
 	if m == nil {
-		return slices.Repeat([]Cell{{Text: none}}, len(Columns()))
+		return slices.Repeat([]Cell{{Text: None}}, len(Columns()))
 	}
 	var cells []Cell
 	for _, f := range figures(m) {

@@ -89,18 +89,14 @@ type Row struct {
 }
 
 // Check replays an engine's logs from no state. It returns a row for each bad log, and one for the rest.
-func Check(ctx context.Context, template *sensor.Sensor, dir string, engine Engine) []Row {
-	return (*Reports)(nil).Check(ctx, template, dir, engine)
-}
-
-// Check is that of the package, and writes the engine's report too, unless r is nil.
-func (r *Reports) Check(ctx context.Context, template *sensor.Sensor, dir string, engine Engine) []Row {
+// It writes the engine's report too, unless reports is nil.
+func Check(ctx context.Context, template *sensor.Sensor, dir string, engine Engine, reports *Reports) []Row {
 	failed := func(err error) Row {
 		reason := strings.ReplaceAll(err.Error(), filepath.Clean(dir)+string(filepath.Separator), "")
 		return Row{Engine: engine.Name, State: Error, Summary: strings.ReplaceAll(reason, "\n", "; ")}
 	}
 	paths := engine.Paths(dir)
-	row, err := r.replay(ctx, template, engine.Name, paths, nil)
+	row, err := replay(ctx, template, engine.Name, paths, nil, reports)
 	if err == nil {
 		return []Row{row}
 	}
@@ -115,7 +111,7 @@ func (r *Reports) Check(ctx context.Context, template *sensor.Sensor, dir string
 	if len(good) == 0 {
 		return rows
 	}
-	if row, err = r.replay(ctx, template, engine.Name, good, rows); err != nil {
+	if row, err = replay(ctx, template, engine.Name, good, rows, reports); err != nil {
 		row = failed(err)
 	}
 	return append(rows, row)
@@ -133,7 +129,7 @@ func readable(ctx context.Context, s *sensor.Sensor, path string) error {
 }
 
 // replay takes the rows of the engine's logs that are left out.
-func (r *Reports) replay(ctx context.Context, template *sensor.Sensor, name string, paths []string, leftOut []Row) (Row, error) {
+func replay(ctx context.Context, template *sensor.Sensor, name string, paths []string, leftOut []Row, reports *Reports) (Row, error) {
 	row := Row{Engine: name, Logs: len(paths)}
 	s, err := sensor.New(template.Config(), template.Model())
 	if err != nil {
@@ -144,14 +140,14 @@ func (r *Reports) replay(ctx context.Context, template *sensor.Sensor, name stri
 		page     *draft
 		observer sensor.Observer
 	)
-	if r != nil {
+	if reports != nil {
 		page, observer = newDraft(s, &j.Reader)
 	}
 	replayed, err := j.Replay(ctx, s, observer)
 	row.Verdict, row.Results = new(offline.Verdict(s, replayed)), emissions.Of(s, emissions.AllTrips)
 	row.State, row.Summary = string(row.Verdict.State), row.Verdict.Headline()
-	if r != nil && err == nil {
-		r.write(page, s, &row, leftOut)
+	if reports != nil && err == nil {
+		reports.write(page, s, &row, leftOut)
 	}
 	return row, err
 }

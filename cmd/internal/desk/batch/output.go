@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"text/tabwriter"
 
 	"github.com/noxd-project/noxd/cmd/internal/cli"
@@ -88,8 +87,6 @@ func writeEmissions(w io.Writer, rows []Row) {
 		table, masses = append(table, []string{r.Engine, fmt.Sprint(len(r.Trips)), clock.Length(r.Mass.Seconds)}), append(masses, r.Mass)
 	}
 	fmt.Fprintln(w)
-	for _, row := range emissions.WithFigures(table, masses) {
-		fmt.Fprintln(w, strings.Join(row, "\t"))
-	}
+	emissions.WriteRows(w, emissions.WithFigures(table, masses))
 	fmt.Fprintf(w, "\n%s\n%s\n", emissions.Legend, emissions.Meaning)
 }

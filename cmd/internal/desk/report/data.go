@@ -28,7 +28,7 @@ type Outcome struct {
 // table has a row of headings first.
 type table = [][]string
 
-const none = "–"
+const none = emissions.None
 
 // Figure is a number at the head of a page.
 type Figure = emissions.Headline

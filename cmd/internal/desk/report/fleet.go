@@ -49,31 +49,20 @@ func NewFleet(members []Member, more ...string) *Fleet {
 		Subtitle: fmt.Sprintf("%d engines", len(members)), Rows: make([]fleetRow, len(members)),
 		Notes: []string{"Gain and offset are the NOx sensor's, against the model.", emissions.Meaning, emissions.Legend},
 	}
-	columns := emissions.Columns()
-	shown := slices.Repeat([]bool{false}, len(columns))
-	figures, states, grams := make([][]emissions.Cell, len(members)), map[string]int{}, 0.0
+	masses, states, grams := make([]*sensor.Mass, len(members)), map[string]int{}, 0.0
 	for i, m := range members {
-		figures[i] = emissions.Cells(m.Mass)
-		for k, cell := range figures[i] {
-			shown[k] = shown[k] || cell.Value != nil && slices.Contains(fleetFigures, columns[k])
-		}
-		if states[m.State]++; m.Mass != nil {
+		masses[i] = m.Mass
+		states[m.State]++
+		if m.Mass != nil {
 			grams += m.Mass.Grams
 		}
 	}
-	f.Columns = []string{"engine", "verdict", "gain", "offset"}
-	for k, column := range columns {
-		if shown[k] {
-			f.Columns = append(f.Columns, column)
-		}
-	}
-	f.Columns = append(f.Columns, more...)
+	headings, figures := emissions.Known(masses, fleetFigures)
+	f.Columns = slices.Concat([]string{"engine", "verdict", "gain", "offset"}, headings, more)
 	for i, m := range members {
 		cells := []Cell{{Text: m.Engine}, {m.Summary, new(float64(i))}, interval(m.Gain, "%.2f ±%.2f"), interval(m.OffsetPPM, "%+.0f ±%.0f ppm")}
-		for k, cell := range figures[i] {
-			if shown[k] {
-				cells = append(cells, Cell{cell.Text, cell.Value})
-			}
+		for _, cell := range figures[i] {
+			cells = append(cells, Cell{cell.Text, cell.Value})
 		}
 		f.Rows[i] = newRow(m, append(cells, m.More...))
 	}
@@ -81,7 +70,7 @@ func NewFleet(members []Member, more ...string) *Fleet {
 		label := strings.NewReplacer("fault", "At fault", "suspect", "Suspect", "no_sensor", "No sensor", "learning", "Too little evidence", "ok", "OK").Replace(string(state))
 		f.Figures = append(f.Figures, Figure{Label: label, Value: fmt.Sprint(states[string(state)])})
 	}
-	if slices.Contains(shown, true) {
+	if len(headings) > 0 {
 		f.Figures = append(f.Figures, Figure{Label: "Engine-out NOx, as read", Value: decimal.Text(grams/1000) + " kg"})
 	}
 	return f

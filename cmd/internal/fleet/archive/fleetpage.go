@@ -16,6 +16,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/noxd-project/noxd/cmd/internal/desk/report"
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/internal/clock"
 )
 
@@ -100,7 +101,7 @@ func (e *Engine) contact() report.Cell {
 
 func (e *Engine) furthestOffset() report.Cell {
 	if len(e.Offsets) == 0 {
-		return report.Cell{Text: "–"}
+		return report.Cell{Text: emissions.None}
 	}
 	o := &e.Offsets[0]
 	return report.Cell{Text: fmt.Sprintf("%s %s (fleet %s)", o.Signal, report.Signed(o.Median), report.Signed(o.FleetMedian)), Key: &o.Distance}

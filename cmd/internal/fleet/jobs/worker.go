@@ -118,7 +118,7 @@ func (q *Queue) do(ctx context.Context, j job) ([]batch.Row, error) {
 	if err != nil {
 		return nil, err
 	}
-	return batch.Check(ctx, template, filepath.Join(dir, logFolder), j.Engine), ctx.Err()
+	return batch.Check(ctx, template, filepath.Join(dir, logFolder), j.Engine, nil), ctx.Err()
 }
 
 func (q *Queue) download(ctx context.Context, run, name, dir string) error {

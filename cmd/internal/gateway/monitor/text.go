@@ -9,6 +9,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/noxd-project/noxd/cmd/internal/emissions"
 	"github.com/noxd-project/noxd/cmd/internal/faultcode"
 	"github.com/noxd-project/noxd/internal/clock"
 	"github.com/noxd-project/noxd/sensor"
@@ -54,9 +55,7 @@ func (s *Status) WriteText(w io.Writer) error {
 	}
 	for _, rows := range [][][]string{s.SignalTable(nil), s.SourceTable()} {
 		fmt.Fprintln(t)
-		for _, row := range rows {
-			fmt.Fprintln(t, strings.Join(row, "\t"))
-		}
+		emissions.WriteRows(t, rows)
 	}
 	return t.Flush()
 }
