@@ -6,16 +6,22 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"sync"
 	"testing"
 	"time"
 )
 
-// Root is the repository's top folder.
+// started is the folder of the package under test, whichever a test has moved to since.
+var started, _ = os.Getwd()
+
+// Root is the repository's top folder. A source file's path would not tell, as -trimpath removes it.
 func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
+	for dir := started; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+	}
+	return started
 }
 
 // Missing skips the test, or fails it in CI.
