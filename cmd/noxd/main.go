@@ -4,9 +4,11 @@ package main
 import (
 	"github.com/noxd-project/noxd/cmd/internal/cli"
 	_ "github.com/noxd-project/noxd/cmd/internal/hugeheap" // for a quicker start
+	"github.com/noxd-project/noxd/cmd/internal/pacing"
 )
 
 func main() {
+	pacing.PutOff()
 	cli.Main("noxd", description, new(commands))
 }
 

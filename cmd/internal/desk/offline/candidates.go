@@ -4,8 +4,8 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
-	"runtime/debug"
 
+	"github.com/noxd-project/noxd/cmd/internal/pacing"
 	"github.com/noxd-project/noxd/config"
 	"github.com/noxd-project/noxd/ingest"
 	"github.com/noxd-project/noxd/ingest/j1939"
@@ -26,7 +26,7 @@ func Candidates(ctx context.Context, reader recording.Reader, logs, databases []
 		return candidates, nil
 	}
 	identifiers, groups := messagesIn(ctx, reader, logs)
-	defer debug.SetGCPercent(debug.SetGCPercent(25)) // nearly all that is made here is garbage, beside a database that may be large
+	defer pacing.Often()() // nearly all that is made here is garbage, beside a database that may be large
 	more := 0
 	for _, path := range databases {
 		database, err := config.LoadDBC(path)
