@@ -7,13 +7,14 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/noxd-project/noxd/internal/testenv"
 )
 
-func TestKSAgreesWithGonumAndItsBoundNeverOverstates(t *testing.T) {
+func TestKSAgreesWithGonum(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for range 300 {
 		n, shift := 1+rng.IntN(60), 3*rng.NormFloat64()
@@ -23,10 +24,37 @@ func TestKSAgreesWithGonumAndItsBoundNeverOverstates(t *testing.T) {
 		}
 		r, counts := newRanker(observed), make([]int32, n+1)
 		want := int(math.Round(float64(n) * stat.KolmogorovSmirnov(slices.Sorted(slices.Values(observed)), nil, slices.Sorted(slices.Values(simulated)), nil)))
+		if r.count(counts, simulated); distance(counts) != want {
+			t.Fatalf("%d values: got %d, want %d", n, distance(counts), want)
+		}
+	}
+}
+
+func TestADrawIsDroppedJustWhenItsLeadPassesTheLimit(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for range 300 {
+		n, shift := 1+rng.IntN(60), rng.NormFloat64()
+		observed, simulated := make([]float64, n), make([]float64, 1+rng.IntN(n))
+		for i := range observed {
+			observed[i] = rng.NormFloat64()
+		}
 		for i := range simulated {
-			r.count(counts, simulated[i:i+1])
-			if got := distance(counts); got > want || i == n-1 && got != want {
-				t.Fatalf("after %d of %d: got %d, want %d", i+1, n, got, want)
+			simulated[i] = shift + rng.NormFloat64()
+		}
+		counts := make([]int32, n+1)
+		newRanker(observed).count(counts, simulated)
+		for fromTheTop, sign := range map[bool]float64{false: 1, true: -1} {
+			lead := 0
+			for _, at := range simulated {
+				reached := func(values []float64) int {
+					return floats.Count(func(v float64) bool { return sign*v <= sign*at }, values)
+				}
+				lead = max(lead, reached(simulated)-reached(observed))
+			}
+			for limit := range n + 1 {
+				if got := exceeds(limit, counts, len(simulated), fromTheTop); got != (lead > limit) {
+					t.Fatalf("a lead of %d (from the top: %v) against the limit %d gives %v", lead, fromTheTop, limit, got)
+				}
 			}
 		}
 	}

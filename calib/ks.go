@@ -22,7 +22,7 @@ func newRanker(observed []float64) *ranker {
 	}
 	below := 0
 	for cell := range r.cells {
-		for below < len(observed) && r.cell(r.sorted[below]) < cell {
+		for below < len(observed) && cellOf(r.sorted[below], r.sorted[0], r.density, len(r.cells)) < cell {
 			below++
 		}
 		r.cells[cell] = int32(below)
@@ -34,19 +34,22 @@ func newRanker(observed []float64) *ranker {
 // size is that of the observed sample.
 func (r *ranker) size() int { return len(r.sorted) - 1 }
 
-func (r *ranker) cell(v float64) int {
-	return min(max(int((v-r.sorted[0])*r.density), 0), len(r.cells)-1)
+// cellOf takes what it needs of a ranker by value, so that a loop can keep it in registers.
+func cellOf(v, lowest, density float64, cells int) int {
+	return min(max(int((v-lowest)*density), 0), cells-1)
 }
 
 // count adds each value to the count of its rank, which is the number of observed values at or below it.
 func (r *ranker) count(counts []int32, values []float64) {
+	sorted, cells, lowest, density := r.sorted, r.cells, r.sorted[0], r.density
+	counts = counts[:len(sorted)]
 	for _, v := range values {
-		rank := int(r.cells[r.cell(v)])
+		rank := int(cells[cellOf(v, lowest, density, len(cells))])
 		step := 0 // taken without a branch, which could not be predicted
-		if r.sorted[rank] <= v {
+		if sorted[rank] <= v {
 			step = 1
 		}
-		for rank += step; r.sorted[rank] <= v; {
+		for rank += step; sorted[rank] <= v; {
 			rank++
 		}
 		counts[rank]++
@@ -56,20 +59,43 @@ func (r *ranker) count(counts []int32, values []float64) {
 // distance returns n·sup |F_simulated − F_observed|, the KS distance times the sample size, given the count of
 // simulated values at each rank.
 func distance(counts []int32) int {
-	return max(lead(counts, false, len(counts)), lead(counts, true, len(counts)))
+	var most, least, lead int32
+	for _, count := range counts {
+		least = min(least, lead) // just after an observed value
+		lead += count
+		most = max(most, lead) // just before the next
+		lead--
+	}
+	return int(max(most, -least))
 }
 
-// lead returns the most by which the simulated values outnumber the observed ones, counting from the bottom or the top
-// over so many ranks. The distance is at least that, whatever values are still to be simulated.
-func lead(counts []int32, fromTheTop bool, ranks int) int {
-	rank, step := 0, 1
-	if fromTheTop {
-		rank, step = len(counts)-1, -1
+// exceeds reports whether, from the bottom or the top up to some rank, the simulated values outnumber the observed ones
+// by more than limit. The distance is then above limit, whatever is still to be simulated. The counts sum to simulated.
+func exceeds(limit int, counts []int32, simulated int, fromTheTop bool) bool {
+	const block = 8
+	ranks := simulated - limit // further on, the observed values are too many
+	lead := 1                  // each rank but the first comes with an observed value
+	for done := 0; done < ranks; done += block {
+		size := min(block, len(counts)-done)
+		first := done
+		if fromTheTop {
+			first = len(counts) - done - size
+		}
+		c := counts[first : first+size]
+		if len(c) == block { // most blocks are too far from the limit for their order to matter
+			if sum := int(c[0] + c[1] + c[2] + c[3] + c[4] + c[5] + c[6] + c[7]); lead+sum-1 <= limit {
+				lead += sum - block
+				continue
+			}
+		}
+		for i := range c {
+			if fromTheTop {
+				i = len(c) - 1 - i
+			}
+			if lead += int(c[i]) - 1; lead > limit {
+				return true
+			}
+		}
 	}
-	most, simulated := 0, 0
-	for observed := range ranks {
-		simulated += int(counts[rank])
-		most, rank = max(most, simulated-observed), rank+step
-	}
-	return most
+	return false
 }

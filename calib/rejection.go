@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/noxd-project/noxd/internal/gauss"
 	"github.com/noxd-project/noxd/internal/parallel"
 	"github.com/noxd-project/noxd/predictor"
 )
@@ -207,13 +208,13 @@ func batchesOf(draws int) int { return (draws-1)/batchDraws + 1 }
 // batch is one core's working storage.
 type batch struct {
 	attempts     [batchDraws]attempt
-	sources      [batchDraws]rand.PCG
+	noises       [batchDraws]gauss.Noise
 	counts       [batchDraws][]int32
 	nox, offsets [][]float64
 	alive        []int
 }
 
-// try makes the n'th batch of a phase's draws. A distance above limit may be understated, but stays above it.
+// try makes the n'th batch of a phase's draws. A distance above limit may be overstated.
 func (r *rejection) try(b *batch, phase, n, draws, limit int) []attempt {
 	if b.nox == nil {
 		b.nox = newTable(batchDraws, r.stages[0][0].ticks)
@@ -223,8 +224,9 @@ func (r *rejection) try(b *batch, phase, n, draws, limit int) []attempt {
 	}
 	attempts := b.attempts[:min(batchDraws, draws-n*batchDraws)]
 	for i := range attempts {
-		stream(&b.sources[i], r.options.Seed, phase, n*batchDraws+i)
-		r.prior.draw(attempts[i].theta, rand.New(&b.sources[i]))
+		stream(&b.noises[i].PCG, r.options.Seed, phase, n*batchDraws+i)
+		r.prior.draw(attempts[i].theta, rand.New(&b.noises[i].PCG))
+		attempts[i].distance = math.MaxInt
 		clear(b.counts[i])
 	}
 	for _, high := range []bool{false, true} {
@@ -240,7 +242,7 @@ func (r *rejection) try(b *batch, phase, n, draws, limit int) []attempt {
 }
 
 func (r *rejection) simulate(b *batch, limit int, fromTheTop bool) {
-	attempts, done := &b.attempts, 0
+	done := 0
 	for n := range r.stages {
 		if fromTheTop {
 			n = len(r.stages) - 1 - n
@@ -248,16 +250,12 @@ func (r *rejection) simulate(b *batch, limit int, fromTheTop bool) {
 		for _, part := range r.stages[n] {
 			if done += part.ticks; len(b.alive) > 0 {
 				r.simulatePart(b, part)
-				b.alive = slices.DeleteFunc(b.alive, func(i int) bool {
-					// Further from the end, the observed values are too many for a lead above the limit.
-					attempts[i].distance = lead(b.counts[i], fromTheTop, done-limit)
-					return attempts[i].distance > limit
-				})
+				b.alive = slices.DeleteFunc(b.alive, func(i int) bool { return exceeds(limit, b.counts[i], done, fromTheTop) })
 			}
 		}
 	}
 	for _, i := range b.alive {
-		attempts[i].distance = distance(b.counts[i])
+		b.attempts[i].distance = distance(b.counts[i])
 	}
 }
 
@@ -268,10 +266,8 @@ func (r *rejection) simulatePart(b *batch, part part) {
 	}
 	part.sweep.Predict(b.nox, b.offsets)
 	for row, i := range b.alive {
-		rng, alpha, nox := rand.New(&b.sources[i]), b.attempts[i].theta[0], b.nox[row][:part.ticks]
-		for t := range nox {
-			nox[t] = nox[t] + alpha + r.options.NoisePPM*rng.NormFloat64()
-		}
+		alpha, nox := b.attempts[i].theta[0], b.nox[row][:part.ticks]
+		b.noises[i].Add(nox, alpha, r.options.NoisePPM)
 		r.ranker.count(b.counts[i], nox)
 	}
 }

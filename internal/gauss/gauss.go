@@ -1,4 +1,4 @@
-// Package gauss has what noxd's intervals share of the Gaussian distribution.
+// Package gauss has what noxd's intervals and simulations share of the Gaussian distribution.
 package gauss
 
 // Z95 is the standard score at each end of a central 95 % interval.
