@@ -125,11 +125,13 @@ func (d *description) scale(u, window, scales []float64) {
 
 // toPPM turns means of a process into NOx, in place.
 func (d *description) toPPM(means []float64) {
-	for i, z := range means {
-		if !(z > d.Limits.Min) {
-			means[i] = d.Limits.Min
-		} else if z > d.Limits.Max {
-			means[i] = d.Limits.Max
+	if !d.Output.levelBeyond(d.Limits) {
+		for i, z := range means {
+			if !(z > d.Limits.Min) {
+				means[i] = d.Limits.Min
+			} else if z > d.Limits.Max {
+				means[i] = d.Limits.Max
+			}
 		}
 	}
 	d.Output.invert(means)

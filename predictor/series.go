@@ -150,17 +150,19 @@ func (r *series) covers(offsets []float64) bool {
 
 // fill multiplies out the rows of values, one for each term, from the first. byInput has a row of offsets for each input.
 func (r *series) fill(values, byInput simd.Matrix) {
-	for i, t := range r.terms[1:] {
-		simd.MulTo(values.Row(1+i), values.Row(t.lower[t.last]), byInput.Row(t.last))
+	for i := 1; i < len(r.terms); i++ {
+		t := &r.terms[i]
+		simd.MulTo(values.Row(i), values.Row(t.lower[t.last]), byInput.Row(t.last))
 	}
 }
 
 // summed is the form of a sweep that has a series.
 func (w *Sweep) summed(means [][]float64, scratch *sweepScratch) {
 	offsets := scratch.offsets
-	scratch.direct.transpose(offsets)
-	scratch.factors = scratch.factors.Resized(len(w.series.terms), offsets.Rows)
-	scratch.sums = scratch.sums.Resized(offsets.Rows, len(w.windows))
+	rows := simd.Whole(offsets.Rows)
+	scratch.direct.transpose(offsets, rows)
+	scratch.factors = scratch.factors.Resized(len(w.series.terms), rows)
+	scratch.sums = scratch.sums.Resized(rows, len(w.windows))
 	for i := range offsets.Rows {
 		exponent, trend := w.shift.offsetTerms(offsets.Row(i))
 		scratch.factors.Row(0)[i] = exponent

@@ -188,16 +188,17 @@ type directScratch struct{ byInput, moved, kernel simd.Matrix }
 
 // set prepares for some offsets, one in each row.
 func (scratch *directScratch) set(s *shift, offsets simd.Matrix) {
-	scratch.transpose(offsets)
+	scratch.transpose(offsets, offsets.Rows)
 	scratch.moved = scratch.moved.Resized(len(s.features)+1, offsets.Rows)
 }
 
-// transpose sets byInput.
-func (scratch *directScratch) transpose(offsets simd.Matrix) {
-	scratch.byInput = scratch.byInput.Resized(offsets.Cols, offsets.Rows)
-	for i := range offsets.Rows {
-		for j, b := range offsets.Row(i) {
-			scratch.byInput.Row(j)[i] = b
+// transpose sets byInput, with zeros after the offsets up to so many columns.
+func (scratch *directScratch) transpose(offsets simd.Matrix, cols int) {
+	scratch.byInput = scratch.byInput.Resized(offsets.Cols, cols)
+	for j := range offsets.Cols {
+		row := scratch.byInput.Row(j)[:offsets.Rows]
+		for i := range row {
+			row[i] = offsets.At(i, j)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package predictor
 
 import (
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -141,17 +142,30 @@ func TestSteepestIsTheSlopeOfTheInverse(t *testing.T) {
 
 func TestAQuickSweepKeepsToItsToleranceInPPM(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 3))
-	for _, name := range append([]string{"imported"}, outputTransforms...) {
+	all := outputs(rng)
+	for _, name := range slices.Sorted(maps.Keys(all)) {
 		for _, kind := range inputTransforms {
 			for _, prior := range []float64{0, 0.5, 50} {
 				for _, tolerance := range []float64{3, 0.03} {
 					m := randomModel(rng, kind)
-					m.spec.Output, m.spec.Limits = outputs(rng)[name], Range{-3, 3}
+					m.spec.Output, m.spec.Limits = all[name], Range{-3, 3}
 					sweep := func(windows [][]float64) *Sweep { return m.QuickSweep(nil, shiftsUpTo(prior), tolerance).Over(windows) }
 					if worst := worstError(rng, sweep, min(prior, 1)); !(worst <= tolerance) {
 						t.Errorf("%s inputs, a %s output and offsets up to %g err by %g ppm, and %g is allowed", kind, name, prior, worst, tolerance)
 					}
 				}
+			}
+		}
+	}
+}
+
+func TestAWildMeanGivesTheNOxAtTheLimit(t *testing.T) {
+	for name, output := range outputs(rand.New(rand.NewPCG(5, 5))) {
+		for _, limits := range []Range{{-1, 1}, {-9, 1}, {-1, 9}, {-9, 9}} { // within a quantile transform's knots, and beyond
+			got, want := []float64{math.NaN(), -1e9, 0.5, 1e9}, []float64{limits.Min, limits.Min, 0.5, limits.Max}
+			(&description{Output: output, Limits: limits}).toPPM(got)
+			if output.invert(want); !slices.Equal(got, want) {
+				t.Errorf("%s within %v: got %v, want %v", name, limits, got, want)
 			}
 		}
 	}

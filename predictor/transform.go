@@ -172,6 +172,11 @@ func (t *transform) invert(scores []float64) {
 	floats.AddConst(-t.Shift, scores)
 }
 
+// levelBeyond reports whether invert takes every score outside the range as it takes the range's end.
+func (t *transform) levelBeyond(r Range) bool {
+	return t.Kind == quantile && !t.Probit && r.Min <= t.Scores[0] && r.Max >= t.Scores[len(t.Scores)-1]
+}
+
 // steepest bounds the slope of invert, at scores up to highest.
 func (t *transform) steepest(highest float64) float64 {
 	switch t.Kind {
@@ -183,7 +188,8 @@ func (t *transform) steepest(highest float64) float64 {
 		return 1 / t.Scale
 	}
 	steepest := 0.0
-	for i, slope := range t.inverse.slope[:len(t.Scores)-1] {
+	for i, piece := range t.inverse.pieces[:len(t.Scores)-1] {
+		slope := piece.slope
 		if t.Probit { // the density is highest at the piece's level that is nearest to the median
 			level := min(max(0.5, t.Scores[i]), t.Scores[i+1])
 			slope *= distuv.UnitNormal.Prob(distuv.UnitNormal.Quantile(min(max(level, 0), 1)))

@@ -42,6 +42,9 @@ const ExpLimit = 300
 // expLanes is the multiple of elements that the exponential kernels take.
 const expLanes = 8
 
+// Whole rounds a size up to one that the kernels take with no slower remainder.
+func Whole(size int) int { return (size + expLanes - 1) &^ (expLanes - 1) }
+
 // Exp replaces each x by exp(x), after clamping it to ±ExpLimit. The relative error is below 1e-13.
 func Exp(x []float64) {
 	whole := len(x) &^ (expLanes - 1)
