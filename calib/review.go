@@ -3,6 +3,7 @@ package calib
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/stat"
 )
@@ -26,11 +27,15 @@ type Review struct {
 func (p *Predictive) Review(segment Segment) Review {
 	var r Review
 	n := float64(len(segment.NOx))
-	for t, point := range p.model.Probe(nil).All(segment.Windows, nil) {
-		left := segment.NOx[t] - point.NOx
-		r.MeanError, r.RMSEBefore = r.MeanError+left/n, r.RMSEBefore+left*left/n
-	}
+	var nominal sync.WaitGroup
+	nominal.Go(func() {
+		for t, point := range p.model.Probe(nil).All(segment.Windows, nil) {
+			left := segment.NOx[t] - point.NOx
+			r.MeanError, r.RMSEBefore = r.MeanError+left/n, r.RMSEBefore+left*left/n
+		}
+	})
 	after, local := p.residualsOn(segment)
+	nominal.Wait()
 	r.RMSEBefore, r.RMSEAfter = math.Sqrt(r.RMSEBefore), after
 	if s := p.posterior.Sequential; s != nil {
 		gains := slices.Sorted(slices.Values(s.Gains))
