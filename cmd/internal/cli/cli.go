@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"reflect"
 	"runtime"
 	"runtime/debug"
 	"slices"
@@ -74,7 +75,7 @@ func Main[Grammar any](name, description string, commands *Grammar) {
 
 // run parses the arguments into commands, a kong grammar, runs the chosen one and returns the exit status.
 func run[Grammar any](name, description string, commands *Grammar, args []string) int {
-	parser := kong.Must(commands, kong.Name(name), kong.Description(description), kong.Help(help),
+	parser := kong.Must(commands, kong.Name(name), kong.Description(description), kong.Help(help), onlyNamed[Grammar](args),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.Vars{"version": fmt.Sprintf("%s %s (%s, %s/%s, %s kernels)",
 			name, Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, simd.Kernels())})
@@ -97,6 +98,27 @@ func run[Grammar any](name, description string, commands *Grammar, args []string
 		chosen.BindTo(ctx, (*context.Context)(nil))
 		return chosen.Run()
 	})
+}
+
+// onlyNamed has kong leave out the other commands if the first argument names one of the grammar's own. That spares
+// a short command the building of them all. The Manuals are embedded, and so still get the whole grammar.
+func onlyNamed[Grammar any](args []string) kong.Option {
+	grammar, named := reflect.TypeFor[Grammar](), false
+	var others []string
+	for field := range grammar.Fields() {
+		if _, command := field.Tag.Lookup("cmd"); !command {
+			continue
+		}
+		if len(args) > 0 && args[0] == strings.ToLower(field.Name) {
+			named = true
+		} else {
+			others = append(others, field.Name)
+		}
+	}
+	if !named {
+		return kong.IgnoreFields()
+	}
+	return kong.IgnoreFields(`^` + grammar.Name() + `\.(?:` + strings.Join(others, "|") + `)$`)
 }
 
 // conclude says what went wrong, if anything did, and returns the exit status.
