@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -38,7 +39,7 @@ func settle(h *header, lines []numberedLine, signals []ingest.Signal, options Op
 		s.text = append(s.text, line.text)
 	}
 	for _, line := range lines[h.first:] {
-		cells, err := split(nil, line.text, h.separator)
+		cells, err := split(make([][]byte, 0, bytes.Count(line.text, []byte{h.separator})+1), line.text, h.separator)
 		if err == nil && len(s.sample) > 0 && !h.isData(cells) && areLabels(cells) && filled(labelsOf(cells, len(cells))) > 1 {
 			break // what follows may be another table
 		}
