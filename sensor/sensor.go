@@ -1,10 +1,12 @@
 package sensor
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/noxd-project/noxd/calib"
@@ -91,24 +93,35 @@ func newJudge(c *config.Config, model *predictor.Model) *check.Judge {
 
 // Load returns a sensor for a config file and a model file.
 func Load(configPath, modelPath string) (*Sensor, error) {
-	c, err := config.Load(configPath)
-	if err != nil {
+	var (
+		c         *config.Config
+		configErr error
+		reading   sync.WaitGroup
+	)
+	reading.Go(func() { c, configErr = config.Load(configPath) })
+	model, err := loadModel(modelPath)
+	reading.Wait()
+	if err := cmp.Or(configErr, err); err != nil {
 		return nil, err
-	}
-	file, err := os.Open(modelPath)
-	if err != nil {
-		return nil, fmt.Errorf(`%w; "noxd train" makes a model`, err)
-	}
-	defer file.Close()
-	model, err := predictor.Load(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", modelPath, err)
 	}
 	s, err := New(c, model)
 	if err != nil {
 		return nil, fmt.Errorf("%s does not fit %s: %w", modelPath, configPath, err)
 	}
 	return s, nil
+}
+
+func loadModel(path string) (*predictor.Model, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf(`%w; "noxd train" makes a model`, err)
+	}
+	defer file.Close()
+	model, err := predictor.Load(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return model, nil
 }
 
 // Config returns the sensor's config, which must not be changed.
